@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-import os
 import re
 import shlex
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -32,15 +32,17 @@ PROJECT = tomllib.loads(read("pyproject.toml"))["project"]
 
 
 def test_pins_and_conda_are_in_step_with_pyproject():
-    pins = [Requirement(x) for x in read("requirements.txt").splitlines() if not x.startswith("#")]
+    lines = (read("requirements.txt") + read("requirements-test.txt")).splitlines()
+    pins = [Requirement(x) for x in lines if x[0] not in "#-"]
     assert all(str(pin.specifier).startswith("==") and not pin.url for pin in pins)
     for wanted in map(
         Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]
     ):
         versions = [str(x.specifier)[2:] for x in pins if x.name == canonicalize_name(wanted.name)]
-        assert versions and all(x in wanted.specifier for x in versions), wanted
+        fits = [x in wanted.specifier for x in versions]  # a marker asks for one system's pin only
+        assert fits and (any if wanted.marker else all)(fits), wanted
     conda = yaml.safe_load(read("environment.yml"))["dependencies"]
-    assert f"python{PROJECT['requires-python']}" in conda
+    assert f"python{PROJECT['requires-python']},<3.14" in conda  # as run.py, for want of wheels
     assert conda[-1]["pip"] == [*PROJECT["dependencies"], "--editable ."]
     assert nm.__version__ == PROJECT["version"]
 
@@ -96,8 +98,8 @@ def test_the_manuals_links_lead_somewhere_and_its_examples_run(page, tmp_path, m
     text = read(page)
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / link).exists(), link
-    os.symlink(ROOT / "data", tmp_path / "data")
-    os.symlink(ROOT / "notebooks", tmp_path / "notebooks")
+    for folder in ("data", "notebooks"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     scope = {}
     for code in re.findall(r"(?s)```python\n(.*?)```", text):
