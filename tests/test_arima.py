@@ -11,6 +11,7 @@ from pytest import approx
 import nilometer as nm
 from dense import assert_close
 from nilometer.data import load
+from peers import loglik_at
 
 USERS = load("internet")
 CHANGES = USERS.diff().iloc[1:]
@@ -53,9 +54,10 @@ def test_same_likelihood_as_statsmodels_and_no_lower_a_maximum(name):
         peer = sm.tsa.SARIMAX(
             y.to_numpy(), exog, order, seasonal or (0,) * 4, use_exact_diffuse=True
         )
-        assert ours.converged and ours.loglik > peer.fit(disp=False).llf - 1e-4
+        assert ours.converged and ours.loglik > loglik_at(peer, peer.fit(disp=False).params) - 1e-4
         at_ours = peer.smooth(np.roll(ours.params, 0 if X is None else 2))
     assert ours.loglik == approx(at_ours.llf, abs=1e-6)
+    assert ours.loglik == approx(loglik_at(peer, at_ours.params), abs=1e-6)
     future = None if X is None else exog[-3:]
     theirs, ahead = at_ours.get_forecast(3, exog=future), ours.forecast(3, future).observation
     assert_close(ahead.mean[:, 0], theirs.predicted_mean, 1e-6)
@@ -110,7 +112,8 @@ def test_varma_against_statsmodels(order):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         peer = sm.tsa.VARMAX(y.to_numpy(), order=order)
-        assert ours.converged and ours.loglik > peer.fit(disp=False, maxiter=200).llf - 1e-4
+        theirs = loglik_at(peer, peer.fit(disp=False, maxiter=200).params)
+        assert ours.converged and ours.loglik > theirs - 1e-4
     ar, ma = (ours.values.get(x, np.zeros((0, 2, 2))) for x in ("ar", "ma"))
     intercept = (np.eye(2) - ar.sum(axis=0)) @ ours.values["mean"]
     root = np.linalg.cholesky(ours.values["cov"])[np.tril_indices(2)]

@@ -77,9 +77,14 @@ def test_no_lower_a_maximum_than_statsmodels(form):
     peer = ETSModel(
         TOURISTS.to_numpy(), kinds[form[0]], kinds[form[1]], "d" in form, kinds[form[-1]], 4
     ).fit(disp=False)
-    assert (
-        nm.fit(nm.ETS(form), TOURISTS).loglik > peer.llf - 0.01
-    )  # its lower limits for β and γ are a little lower
+    # Its smoothing parameters in our likelihood, and within our limits, which are a little tighter.
+    found = dict(zip(peer.param_names, peer.params, strict=True))
+    alpha = np.clip(found["smoothing_level"], 1e-3, 1 - 1e-3)
+    limits = {"beta": (1e-4, alpha), "gamma": (1e-4, 1 - alpha), "phi": (0.8, 0.98)}
+    names = {"beta": "smoothing_trend", "gamma": "smoothing_seasonal", "phi": "damping_trend"}
+    fixed = {x: np.clip(found[name], *limits[x]) for x, name in names.items() if name in found}
+    theirs = nm.fit(nm.ETS(form), TOURISTS, fixed={"alpha": alpha, **fixed})
+    assert nm.fit(nm.ETS(form), TOURISTS).loglik > theirs.loglik - 1e-4
 
 
 def test_parameters_are_recovered_in_any_units():

@@ -14,6 +14,7 @@ from dense import assert_close
 from nilometer import macro
 from nilometer.data import load
 from nilometer.macro.median_unbiased import MEDIANS, exponential_wald
+from peers import loglik_at
 
 WORLD = 100 * np.log(load("world_gdp")).diff().iloc[1:]
 
@@ -55,8 +56,12 @@ def test_one_factor_is_at_least_statsmodels():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         peer = sm.tsa.DynamicFactorMQ(z.to_numpy(), idiosyncratic_ar1=False, standardize=False)
-        theirs = peer.loglike(peer.fit(disp=False).params)
-    assert theirs - 1e-4 < nm.fit(nm.DynamicFactor(1), z).loglik < theirs + 1
+        theirs = loglik_at(peer, peer.fit(disp=False).params)
+    ours = nm.fit(nm.DynamicFactor(1), z)
+    assert ours.loglik > theirs - 1e-4
+    system = ours.system  # the same model, not merely a better one
+    at_ours = [*system.Z.ravel(), system.T.item(), system.RQR.item() ** 0.5, *np.diag(system.H[0])]
+    assert peer.loglike(np.array(at_ours)) == approx(ours.loglik, abs=1e-4)
 
 
 def test_factor_errors_name_the_series():

@@ -14,6 +14,7 @@ import nilometer as nm
 from dense import assert_close
 from nilometer import Structural
 from nilometer.data import load
+from peers import loglik_at
 
 BELTS = load("seatbelts")
 DRIVERS = np.log(BELTS["drivers"])
@@ -87,11 +88,8 @@ def test_our_maximum_is_at_least_statsmodels(name):
             start.set((0, 2), "diffuse")
             start.set((2, 4), "stationary")
             peer.ssm.initialize(start)
-        best = max(
-            (peer.fit(disp=False, method=x, maxiter=500) for x in ("lbfgs", "nm")),
-            key=lambda x: x.llf,
-        )
-    assert ours.converged and ours.loglik > best.llf - 1e-4
+        searches = [peer.fit(disp=False, method=x, maxiter=500) for x in ("lbfgs", "nm")]
+    assert ours.converged and ours.loglik > max(loglik_at(peer, x.params) for x in searches) - 1e-4
     if ours.params.index.str.startswith("sigma2").all():  # the same model, not merely a better one
         assert peer.loglike(ours.params.to_numpy()) == approx(ours.loglik, abs=1e-6)
 
