@@ -3,30 +3,20 @@
 snakemake --cores 4               everything
 snakemake --cores 4 assignment    the assignment's figures and report/assignment.pdf
 snakemake --cores 4 montecarlo    the simulation study, which the default build leaves out
+
+Each rule's `job` is a file in build/jobs/ with its arguments and the checksums of what it `reads`.
 """
 
-import shutil
-import sys
+from functools import partial
 from glob import glob
 
-from nilometer.errors import NilometerError
-from nilometer.pipeline import catalog
-from nilometer.pipeline.catalog import command, library
-from nilometer.pipeline.config import settings
+from nilometer.pipeline.build import Build
+from nilometer.pipeline.catalog import user_files
+from nilometer.pipeline.jobs import SHELL, library
 
-
-configfile: "config.yaml"
-
-
-try:
-    SETTINGS = settings(config)
-    NOTEBOOKS = catalog.notebooks()
-    DATA = catalog.data_report(SETTINGS)
-except NilometerError as error:
-    print(f"Error: {error}", file=sys.stderr)
-    sys.exit(2)
-
-ASSIGNMENT = [notebook for notebook in NOTEBOOKS if notebook.section == "assignment"]
+build = Build(workflow, config, logger)  # reads config.yaml; `config` holds what --config adds
+SETTINGS, NOTEBOOKS = build.settings, build.notebooks
+ASSIGNMENT = [notebook for notebook in NOTEBOOKS if notebook.in_report(SETTINGS)]
 KERNELS = {
     "filter": library("_jit.py", "kalman/*.py"),
     "smoother": library("_jit.py", "kalman/*.py", "volatility/*.py", "nongaussian/*.py"),
@@ -42,22 +32,20 @@ def built_by(notebooks):
     return [file for notebook in notebooks for file in (notebook.results, *notebook.figures())]
 
 
-def say_which_data():
-    logger.info("\n".join(["Data used:", *(f"  {line}" for line in DATA)]))
+def chosen(*keys):
+    return {key: SETTINGS[key] for key in keys}
 
 
 onstart:
-    shutil.rmtree(catalog.ERRORS, ignore_errors=True)
-    say_which_data()
+    build.start()
 
 
 onsuccess:
-    say_which_data()
+    build.succeed()
 
 
 onerror:
-    for file in sorted(catalog.ERRORS.glob("*.txt")):
-        logger.error("\n".join(file.read_text(encoding="utf-8").splitlines()[-12:]))
+    build.fail()
 
 
 # The targets name every figure and result, so that one that was deleted is made again.
@@ -89,62 +77,64 @@ rule exercises:
 
 rule compile_kernels:
     input:
-        lambda wildcards: KERNELS[wildcards.part],
+        job=lambda wildcards: build.job("compile_{part}", "warm", KERNELS[wildcards.part])(wildcards),
     output:
         touch("build/compiled/{part}"),
-    params:
-        command("warm"),
+    wildcard_constraints:
+        part="|".join(KERNELS),
     priority: 2
     message:
         "Compiling the kernels: {wildcards.part}"
     shell:
-        "{params[0]:q}"
+        SHELL
 
 
 for notebook in NOTEBOOKS:
-    is_assignment = notebook in ASSIGNMENT
-    parts = ("filter", "smoother") if is_assignment else KERNELS
+    path = notebook.path.as_posix()
+    parts = ("filter", "smoother") if notebook.section == "assignment" else KERNELS
 
     rule:
         name:
             f"notebook_{notebook.name}"
         input:
-            notebook.path.as_posix(),
+            path,
             notebook.bundled,
-            library(),
             compiled(*parts) if notebook.compiled else [],
+            job=build.job(
+                f"notebook_{notebook.name}",
+                "notebook",
+                reads=[path, *notebook.bundled, *library()],
+                user_files=partial(user_files, notebook, SETTINGS),
+                path=path,
+                parameters=notebook.arguments(SETTINGS),
+            ),
         output:
             notebook.executed,
             built_by([notebook]),
-        params:
-            command(
-                "notebook",
-                path=notebook.path.as_posix(),
-                parameters={x: SETTINGS[x] for x in notebook.parameters if x in SETTINGS},
-            ),
-            lambda wildcards, files=catalog.user_files(notebook, SETTINGS): files,
-        priority: int(is_assignment)
+        priority: int(notebook in ASSIGNMENT)
         message:
-            f"Running {notebook.path.as_posix()}"
+            f"Running {path}"
         shell:
-            "{params[0]:q}"
+            SHELL
 
 
 rule typeset_report:
     input:
-        glob("report/*.typ"),
         built_by(ASSIGNMENT),
-        library("pipeline/report.py"),
+        job=build.job(
+            "report",
+            "report",
+            reads=[*sorted(glob("report/*.typ")), *library("pipeline/report.py")],
+            config=chosen("title", "authors", "particles", "seed", "own_series"),
+        ),
     output:
         "report/assignment.pdf",
         "report/results/report.json",
-    params:
-        command("report", config={x: SETTINGS[x] for x in ("title", "authors", "particles", "seed")}),
     priority: 1
     message:
         "Typesetting report/assignment.pdf"
     shell:
-        "{params[0]:q}"
+        SHELL
 
 
 rule build_site:
@@ -152,29 +142,28 @@ rule build_site:
         [notebook.executed for notebook in NOTEBOOKS],
         built_by(NOTEBOOKS),
         "report/assignment.pdf",
-        library("pipeline/site/*"),
+        job=build.job("site", "site", library("pipeline/site/*"), **chosen("title", "authors")),
     output:
         "report/site/index.html",
-    params:
-        command("site", title=SETTINGS["title"], authors=SETTINGS["authors"]),
     message:
         "Building report/site/"
     shell:
-        "{params[0]:q}"
+        SHELL
+
+
+LESSONS = [notebook.path.as_posix() for notebook in NOTEBOOKS if notebook.section == "assignment"]
 
 
 rule derive_exercises:
     input:
-        [notebook.path.as_posix() for notebook in ASSIGNMENT],
-        library("pipeline/exercises.py"),
+        LESSONS,
+        job=build.job("exercises", "exercises", [*LESSONS, *library("pipeline/exercises.py")]),
     output:
         "report/exercises/README.md",
-    params:
-        command("exercises"),
     message:
         "Writing report/exercises/"
     shell:
-        "{params[0]:q}"
+        SHELL
 
 
 # Each batch draws from its own seeds, so the result does not depend on cores or order.
@@ -184,6 +173,7 @@ BATCHES = [
     for n in SETTINGS["montecarlo_sizes"]
     for first in range(0, SETTINGS["montecarlo_replications"], BATCH)
 ]
+STUDY = [*library(), *library("pipeline/montecarlo.py")]
 
 
 rule montecarlo:
@@ -194,28 +184,28 @@ rule montecarlo:
 
 rule montecarlo_batch:
     input:
-        library(),
-        library("pipeline/montecarlo.py"),
         compiled("filter", "smoother"),
+        job=build.job("montecarlo_{n}_{first}_{stop}", "replicate", STUDY, **chosen("seed")),
     output:
         "build/montecarlo/n{n}_from{first}_to{stop}.csv",
-    params:
-        command("replicate", seed=SETTINGS["seed"]),
+    wildcard_constraints:
+        n=r"\d+",
+        first=r"\d+",
+        stop=r"\d+",
     message:
         "Simulating samples {wildcards.first} to {wildcards.stop} of size {wildcards.n}"
     shell:
-        "{params[0]:q}"
+        SHELL
 
 
 rule montecarlo_summary:
     input:
         BATCHES,
+        job=build.job("montecarlo", "summarize", STUDY, files=BATCHES),
     output:
         "report/results/montecarlo.json",
         multiext("figures/montecarlo", ".pdf", ".png"),
-    params:
-        command("summarize", files=BATCHES),
     message:
         "Summarising the simulations"
     shell:
-        "{params[0]:q}"
+        SHELL

@@ -8,6 +8,20 @@ authors: []
 # The folder with the course's own files. Without them, the bundled stand-ins are used.
 course_data: data/course
 
+# Or name a file outright, in the project or in that folder: sv_file: 'C:\Users\me\pound.xlsx'
+nile_file: null
+sv_file: null
+realized_file: null # prices with realized variance, or a download from Yahoo Finance
+boat_file: null
+claims_file: null
+lw_file: null
+
+# Part 1 again on a series of your own: its file, its column if there are several, and any
+# keywords that the reader asks for, such as {dayfirst: true}.
+own_series: null
+own_column: null
+own_options: {}
+
 # Part 2 (e): the index, the dates of its first and last return, and the column that holds RV.
 # Without a start, the window opens in 2015 for a course file and in 2010 for the stand-in.
 symbol: .SPX

@@ -4,10 +4,12 @@
 #let about = load("report")
 #show: report.with(about.config.title, about.config.authors)
 
+#let has-own = about.config.at("own_series", default: none) != none
 #let sets = (
   load("local_level").results.data,
   load("stochastic_volatility").results.data,
   load("realized_variance").results.data,
+  ..if has-own { (load("own_series").results.data,) },
 )
 #let stand-ins = sets.filter(data => data.stand_in)
 #if stand-ins.len() > 0 {
@@ -21,7 +23,7 @@ DK is Durbin and Koopman (2012), _Time Series Analysis by State Space Methods_, 
 Standard errors are in brackets.
 
 #include "part1.typ"
-#pagebreak(weak: true)
+#if has-own { include "own.typ" }
 #include "part2.typ"
 #include "appendix.typ"
 

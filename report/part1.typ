@@ -20,6 +20,15 @@ and $sigma_eta^2 = #sig(used.sigma2_eta, digits: 5)$. Predictions for $t = 1$ ar
 ]
 #counter(figure.where(kind: image)).update(0)
 
+=== How the eight figures relate
+
+All of them come from one pass forwards and one backwards. The forward pass (Figure 2.1) gives the prediction errors $v_t$ and their variances $F_t$.
+The backward pass (2.2) sums those errors into $r_t$, with variance $N_t$, and so corrects each prediction by what came later.
+The same $r_t$ and $N_t$ give the smoothed shocks (2.3): $hat(epsilon)_t$ is the gap between the data and the line of 2.2, and $hat(eta)_t$ is that line's next step.
+Figure 2.4 draws paths whose mean and variance, given the data, are those of 2.2 and 2.3.
+Figure 2.5 repeats both passes with the update skipped in the gaps. Its panel (i) shows the _filtered_ state $a_(t|t) = a_(t+1)$, where 2.1 shows the predicted one.
+A forecast (2.6) is such a gap at the end. The last two figures test the model: 2.7 standardises the errors of 2.1, and 2.8 the shocks of 2.3, which tells an outlier from a break.
+
 == (b) Maximum likelihood
 
 #let book = likelihood.published.values().map(row => row.published)
@@ -39,12 +48,17 @@ and $sigma_eta^2 = #sig(used.sigma2_eta, digits: 5)$. Predictions for $t = 1$ ar
   ),
 )
 
+#let in-book = ml.at("table_2_1_printed", default: none)
+#let beside(i, key, ours, digits: 2) = (ours, ..if in-book != none { (text(fill: luma(90), num(in-book.at(i).at(key), digits: digits)),) })
+#let headed(name) = (name, ..if in-book != none { (text(fill: luma(90))[printed],) })
 #tabular(
-  [The concentrated likelihood at the values of $q$ in DK's Table 2.1. That table leaves out the
+  [The concentrated likelihood at the values of $q$ in DK's Table 2.1#if in-book != none [, beside the values printed there]. That table leaves out the
     constants, so it shows $log L + n/2 log 2 pi + (n-1)/2$.],
-  ([iteration], $q$, $psi = log q$, [score], [without constants], $log L$),
+  ([iteration], $q$, ..headed($psi = log q$), ..headed[score], ..headed[without constants], $log L$),
   ml.table_2_1.pairs().map(((i, x)) => (
-    i, num(x.q, digits: 4), num(x.psi), num(x.score), num(x.without_constants, digits: 3), num(x.loglik, digits: 3),
+    i, num(x.q, digits: 4), ..beside(i, "psi", num(x.psi, digits: 3)),
+    ..beside(i, "score", num(x.score, digits: 3), digits: if calc.abs(x.score) < 0.01 { 3 } else { 2 }),
+    ..beside(i, "without_constants", num(x.without_constants, digits: 3)), num(x.loglik, digits: 3),
   )),
 )
 

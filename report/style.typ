@@ -22,8 +22,8 @@
 #let percent(x) = num(100 * x, digits: 0) + "%"
 
 /// An estimate with its standard error in brackets.
-#let estimate(row) = {
-  if calc.abs(row.estimate) < 1e-7 { "0" } else { sig(row.estimate) }
+#let estimate(row, zero: 1e-7) = {
+  if calc.abs(row.estimate) <= zero { "0" } else { sig(row.estimate) }
   if row.at("std. error") != none { text(fill: luma(90))[ (#sig(row.at("std. error"), digits: 2))] }
 }
 
@@ -65,3 +65,8 @@
   })
   body
 }
+
+/// The three things that the assignment asks about each figure and table.
+#let discussion(seen, expected, why) = [
+  _What stands out._ #seen _Was that expected?_ #expected _Why._ #why
+]

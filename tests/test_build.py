@@ -1,6 +1,7 @@
 """The whole project, built from a read-only wheel in an empty folder. Run with ``pytest -m build``."""
 
 import hashlib
+import io
 import os
 import re
 import shutil
@@ -22,41 +23,51 @@ pytestmark = pytest.mark.build
 ROOT = Path(__file__).parents[1]
 TITLE = '#1 $x_2$ <b>@home</b> {a} "q" *it\'s*'
 AUTHOR = "A_B #let <i>"
+SNAKEMAKE = "-m", "snakemake", "--cores", "4"
+FIRST_RELEASE = "8c4ccb1"
 
 
 @pytest.fixture(scope="module")
-def built(tmp_path_factory):
-    """The project folder, and a function that runs a Python module there from the wheel."""
+def python(tmp_path_factory):
+    """A function that runs Python in some folder, with the library taken from the wheel."""
     top = tmp_path_factory.mktemp("wheel")
     subprocess.run(
         [sys.executable, "-m", "build", "--no-isolation", "--outdir", top, ROOT], check=True
     )
     zipfile.ZipFile(next(top.glob("*.whl"))).extractall(top / "site")
     (top / "site/nilometer/_project").chmod(0o555)
-    folder = top / "año uno"
     environment = os.environ | {
         "PYTHONPATH": str(top / "site"),
         "NUMBA_CACHE_DIR": str(top / "cache"),
     }
 
-    def run(*arguments, cwd=folder):
+    def run(folder, *arguments):
         done = subprocess.run(
-            [sys.executable, *arguments], cwd=cwd, env=environment, capture_output=True, text=True
+            [sys.executable, *arguments],
+            cwd=folder,
+            env=environment,
+            capture_output=True,
+            text=True,
         )
         assert done.returncode == 0, done.stdout + done.stderr[-8000:]
         return done.stdout + done.stderr
 
-    assert str(top) in run(
-        "-c", "import nilometer as nm; print(nm.data.bundled.path('nile'))", cwd=top
-    )
-    run("-m", "nilometer", "init", folder, cwd=top)
+    assert str(top) in run(top, "-c", "import nilometer as nm; print(nm.data.bundled.path('nile'))")
+    return run
+
+
+@pytest.fixture(scope="module")
+def built(python, tmp_path_factory):
+    """The project folder, and a function that runs Snakemake there."""
+    folder = tmp_path_factory.mktemp("año uno")
+    python(folder, "-m", "nilometer", "init", ".")
     config = yaml.safe_load((folder / "config.yaml").read_text()) | {
         "title": TITLE,
         "authors": [AUTHOR],
     }
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
-    run("-m", "snakemake", "--cores", "4")
-    return folder, lambda *arguments: run("-m", "snakemake", "--cores", "4", *arguments)
+    python(folder, *SNAKEMAKE)
+    return folder, lambda *arguments: python(folder, *SNAKEMAKE, *arguments)
 
 
 def pdf_text(folder):
@@ -71,6 +82,11 @@ def test_report(built):
     text = pdf_text(built[0])
     for words in (TITLE, AUTHOR, "stand-in", "15098.5", "492.071", "0.9314", "1.3986", "SHA-256"):
         assert words in text
+    for words in ("Filtered state", "492.53", "eight figures relate", "zero returns matter"):
+        assert words in text
+    figures = len(re.findall(r"Figure \d+:", text))
+    assert figures == 14 and text.count("Was that expected?") >= figures + 8
+    assert "10.04" not in text and "another series" not in text
     assert "Nothing to be done" in built[1]()
 
 
@@ -157,7 +173,7 @@ def test_a_second_clean_build_is_identical(built):
     first = digests()
     for folder in ("figures", "report/results", "build", ".snakemake"):
         shutil.rmtree(built[0] / folder)
-    built[1]("assignment")
+    assert len(built[1]("assignment")) < 2500
     again = digests()
     assert len(again) > 45 and again.items() <= first.items()
 
@@ -170,6 +186,41 @@ def test_course_files_replace_the_stand_ins(built, reference):
     assert "stand-in" not in text and "Harvey, Ruiz and Shephard" in text
     found = nm.read_results(built[0] / "report/results/realized_variance.json")["results"]
     assert found["beta"]["recipe"]["beta"] == approx(0.97164, abs=1e-5)
+
+
+def test_an_own_series_and_a_short_download(built):
+    day = nm.data.load("sp500").iloc[-61:].rename(columns=str.title)
+    day.to_csv(built[0] / "data/course/^GSPC.csv")
+    rain = nm.data.load("nile_minima").iloc[:80] * 1e9
+    rain.rename("#rain $5 *").to_csv(built[0] / "rain & co.csv")
+    log = built[1]("assignment", "--config", "own_series=rain & co.csv")
+    (built[0] / "data/course/^GSPC.csv").unlink()
+    text = pdf_text(built[0])
+    assert "^GSPC.csv (known by its columns)" in log and "fewer than the five years" in text
+    assert "#rain $5 * (rain & co.csv)" in text and "Figure S.8" in text and "15098.5" in text
+
+
+def test_a_project_of_the_first_release_builds_and_upgrades(python, tmp_path):
+    """Its Snakefile, notebooks and report are programs that users keep."""
+    parts = "Snakefile", "config.yaml", "profiles", "notebooks", "data", "figures", "report"
+    archive = subprocess.run(
+        ["git", "archive", "--format=zip", FIRST_RELEASE, *parts], cwd=ROOT, capture_output=True
+    )
+    if archive.returncode:
+        pytest.skip("this copy lacks the git history")
+    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(tmp_path)
+    python(tmp_path, *SNAKEMAKE)
+    assert "0.9314" in pdf_text(tmp_path)
+
+    mine = [*tmp_path.glob("notebooks/assignment/*"), tmp_path / "config.yaml"]
+    for file in mine:
+        file.write_bytes(file.read_bytes() + b"\n")
+    before = [file.read_bytes() for file in mine]
+    python(tmp_path, "-m", "nilometer", "init", "--upgrade", ".")
+    assert (tmp_path / "Snakefile").read_bytes() == (ROOT / "Snakefile").read_bytes()
+    assert before == [file.read_bytes() for file in mine]
+    python(tmp_path, *SNAKEMAKE, "assignment")  # the user's old notebooks feed the new report
+    assert "zero returns matter" in pdf_text(tmp_path)
 
 
 def test_monte_carlo_does_not_depend_on_the_cores(built):

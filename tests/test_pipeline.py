@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -33,7 +34,7 @@ def write_notebook(path, *cells, parameters=""):
 
 @pytest.fixture
 def project(tmp_path):
-    folder = tmp_path / "my été {project}"
+    folder = tmp_path / "my été & Łódź {project}"
     for name in (
         "Snakefile",
         "config.yaml",
@@ -48,11 +49,12 @@ def project(tmp_path):
     write_notebook(
         folder / "notebooks/assignment/01_river.ipynb",
         "from nilometer import course\nrecord(total=course.nile(course_data).values.sum(), seed=seed)",
-        parameters="course_data = None\nseed = 0",
+        parameters="%matplotlib inline\ncourse_data = None\nseed = 0",
     )
     write_notebook(
         folder / "notebooks/lectures/01_fuel.ipynb",
         'from nilometer.data import load\nrecord(n=len(load("gas")))',
+        'import matplotlib.pyplot as plt\nplt.figure("mine");',
     )
     return folder
 
@@ -62,8 +64,8 @@ BOTH = "assignment", "report/results/fuel.json"
 
 
 def snakemake(folder, *arguments):
-    done = subprocess.run([*SNAKEMAKE, *arguments], cwd=folder, capture_output=True, text=True)
-    return done.returncode, done.stdout + done.stderr
+    done = subprocess.run([*SNAKEMAKE, *arguments], cwd=folder, capture_output=True)
+    return done.returncode, (done.stdout + done.stderr).decode(errors="replace").replace("\r", "")
 
 
 def results(folder, name="river"):
@@ -122,22 +124,64 @@ def test_a_failure_leaves_nothing_that_looks_finished_and_spares_the_assignment(
     assert not (project / "report/assignment.pdf").exists()
 
 
+def test_a_copied_folder_sees_new_settings_and_files(project, monkeypatch):
+    # As on Colab: the machine's settings name things that our environment lacks.
+    (project / "ipython_config.py").write_text("c.IPKernelApp.kernel_class = 'absent.Kernel'")
+    monkeypatch.setenv("MPLBACKEND", "module://absent")
+    title = 'Durbin & Koopman ^GSPC "q" %PATH% $HOME'
+    status, log = snakemake(project, *BOTH, "--config", f"title={title}", "--printshellcmds")
+    assert status == 0 and "Koopman" not in log and "build/jobs/report.json" in log, log
+    assert nm.read_results(project / "report/results/report.json")["config"]["title"] == title
+    assert "[3/3]" in log and log.endswith("for the assignment's report.\n") and len(log) < 1500
+
+    snakemake(project, *BOTH, "--dry-run", "--config", "seed=5")  # a plan is not a build
+    shutil.rmtree(project / ".snakemake")
+    for file in project.glob("report/**/*"):  # copying gives every file a new date
+        os.utime(file)
+    assert snakemake(project, *BOTH, "--config", "seed=5")[0] == 0 and results(project)["seed"] == 5
+    shutil.rmtree(project / ".snakemake")
+    (project / "data/course").mkdir()
+    (project / "data/course/Nile.dat").write_text("1\n2\n4\n")
+    os.utime(project / "data/course/Nile.dat", (0, 0))
+    log = snakemake(project, *BOTH, "--config", "seed=5")[1]
+    assert results(project)["total"] == 7 and "01_fuel" not in log
+    log = snakemake(project, *BOTH, "--config", "seed=5", "nile_file=data/nile.csv")[1]
+    assert "Nothing to be done" in log and "01_river.ipynb IGNORES nile_file" in log
+
+
+@pytest.mark.skipif(os.name != "nt", reason="only Windows keeps an open file from being replaced")
+def test_a_report_that_is_open_in_a_viewer(project):
+    assert snakemake(project, "assignment")[0] == 0
+    with (project / "report/assignment.pdf").open("rb"):
+        status, log = snakemake(project, "assignment", "--config", "seed=2")
+    assert status != 0 and "assignment.pdf. If it is open" in log and "Traceback" not in log
+    assert snakemake(project, "assignment", "--config", "seed=2")[0] == 0
+
+
 @pytest.mark.skipif(os.name != "posix", reason="sends a terminal's Ctrl-C to a process group")
-def test_an_interrupted_notebook_leaves_nothing(project):
-    cells = (
-        "record(total=1)",
-        "import pathlib, time\npathlib.Path('started').touch()\ntime.sleep(100)",
-    )
-    write_notebook(project / "notebooks/assignment/01_river.ipynb", *cells)
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+def test_a_stopped_build_leaves_nothing_and_the_next_goes_on(project, stop):
+    wait = "import os, time\nif not os.path.exists('started'):\n    os.mkdir('started')\n    time.sleep(20)"
+    notebook = project / "notebooks/assignment/01_river.ipynb"
+    write_notebook(notebook, "record(total=1)", wait, parameters="seed = 0")
+    hand_over = "import runpy, sys; runpy.run_path('run.py')['hand_over'](*sys.argv[1:])"
+    shutil.copy(ROOT / "run.py", project)
     build = subprocess.Popen(
-        [*SNAKEMAKE, "assignment"], cwd=project, start_new_session=True, **quiet
+        [sys.executable, "-c", hand_over, *SNAKEMAKE, "assignment"],
+        cwd=project,
+        start_new_session=True,
+        stderr=(project / "log").open("w"),
     )
     while not (project / "started").exists() and build.poll() is None:
         time.sleep(0.1)
-    os.killpg(build.pid, signal.SIGINT)
-    assert build.wait(60) != 0 and (project / "started").exists()
+    status, log = snakemake(project, "assignment", "--config", "seed=2")
+    assert status != 0 and "Another build is running" in log
+    os.killpg(build.pid, getattr(signal, stop))
+    assert build.wait(60) != 0 and "Traceback" not in (project / "log").read_text()
     assert not list(project.glob("report/results/*")) and not list(project.glob("build/executed/*"))
+    status, log = snakemake(project, "assignment")
+    assert status == 0 and ("--unlock" in log) == (stop == "SIGKILL"), log
+    assert results(project) == {"total": 1} and not list(project.glob("build/unfinished-*"))
 
 
 def test_a_mistyped_key_stops_the_build_in_one_line(project):

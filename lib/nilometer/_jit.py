@@ -5,10 +5,12 @@ everything it calls share one file. ``NUMBA_DISABLE_JIT=1`` runs the same code i
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
@@ -20,11 +22,27 @@ A = TypeVar("A", bound=np.ndarray)
 _njit: Any = numba.njit  # its type stubs lack the options used here
 
 
+class _ForgivingCache(FunctionCache):
+    """A cache only saves time, so one that is damaged or cannot be written must cost only time."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise any error
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
 def _cached(function: F, **options: bool) -> F:
-    try:
-        return cast(F, _njit(cache=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # nowhere to write a cache: compile in each process instead
-        return cast(F, _njit(error_model="numpy", **options)(function))
+    compiled = _njit(error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # nowhere to write a cache: compile in each process instead
+        compiled._cache = _ForgivingCache(function)
+    return cast(F, compiled)
 
 
 def kernel(function: F) -> F:

@@ -1,5 +1,6 @@
 """The assignment's data: the course's own files where they are supplied, else the bundled sets."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nilometer._sources import checksum, find_file
+from nilometer._sources import Place, checksum, find_file, named_file
 from nilometer.data import bundled
-from nilometer.data.cells import listing
+from nilometer.data.cells import Column, listing
 from nilometer.data.reader import Table, read_series
-from nilometer.errors import DataError
+from nilometer.errors import DataError, NilometerError
 from nilometer.volatility.realized import join_realized, parkinson
 from nilometer.volatility.returns import log_returns, looks_like_prices
 
-Folder = str | Path | None
+# The names of a day's closing price, best first. Yahoo's web page adds an explanation to each.
+_CLOSE = ("close_price", "adj_?close.*", "close.*", "price")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +30,20 @@ class Dataset:
     stand_in: bool = False
     published: bool = False  # whether these are the data behind the published numbers
     advice: str = ""  # how to replace a stand-in
+    range_for_rv: bool = False  # whether the day's range stands in for realized variance
 
     def describe(self) -> dict[str, Any]:
         index = self.values.index
         first, last = (str(x).removesuffix(" 00:00:00") for x in index[[0, -1]])
-        facts = {name: getattr(self, name) for name in ("label", "stand_in", "published", "advice")}
+        names = "label", "stand_in", "published", "advice", "range_for_rv"
+        facts = {name: getattr(self, name) for name in names}
         file = {"file": self.path.name, "sha256": checksum(self.path)}
         return facts | file | {"n": len(index), "first": first, "last": last}
 
 
-def nile(folder: Folder = None) -> Dataset:
-    """The annual flow of the Nile."""
-    book, path = bundled.load("nile"), find_file("nile", folder)
+def nile(folder: Place = None, file: Place = None) -> Dataset:
+    """The annual flow of the Nile, from ``file``, or from the course's files in ``folder``."""
+    book, path = bundled.load("nile"), find_file("nile", folder, file)
     if path is None:
         return Dataset(book, "Nile flow (bundled)", bundled.path("nile"), published=True)
     flow = read_series(path).rename("flow")
@@ -49,9 +53,9 @@ def nile(folder: Folder = None) -> Dataset:
     return Dataset(flow, f"Nile flow ({path.name})", path, published=np.array_equal(flow, book))
 
 
-def pound_dollar(folder: Folder = None) -> Dataset:
+def pound_dollar(folder: Place = None, file: Place = None) -> Dataset:
     """Daily pound/dollar returns, in per cent if computed here and as written otherwise."""
-    path = find_file("sv", folder)
+    path = find_file("sv", folder, file)
     if path is None:
         return Dataset(
             log_returns(bundled.load("pound_dollar"), percent=True),
@@ -60,9 +64,11 @@ def pound_dollar(folder: Folder = None) -> Dataset:
             stand_in=True,
             advice="Put the course's sv.dat or SvData.xlsx in data/course/ and build again.",
         )
-    returns = read_series(path).rename("return")
+    returns = _main_series(Table(path)).rename("return")
     if looks_like_prices(returns):
-        returns = log_returns(returns, percent=True)
+        # A blank trading day is a holiday, and the next return spans it.
+        daily = isinstance(returns.index, pd.DatetimeIndex)
+        returns = log_returns(returns.dropna() if daily else returns, percent=True)
     # The book's series, known by its length and variance, carries no dates but has the stand-in's.
     book = len(returns) == 945 and any(abs(x * returns.std() - 0.7111) < 1e-4 for x in (1, 100))
     if isinstance(returns.index, pd.RangeIndex):
@@ -72,60 +78,102 @@ def pound_dollar(folder: Folder = None) -> Dataset:
 
 
 def stock_index(
-    folder: Folder = None,
+    folder: Place = None,
     symbol: str = ".SPX",
     start: str | None = None,
     end: str | None = None,
     measure: str = "rv5",
+    file: Place = None,
 ) -> Dataset:
     """Columns ``returns`` (decimal) and ``rv``, for the returns dated ``start`` to ``end``.
 
-    Without ``start``, the window opens in 2015 for a course file and in 2010 for the stand-in.
+    In a file with highs and lows but no realized variance, such as a download from Yahoo Finance,
+    the day's range serves as RV. Without ``start``, the window opens in 2015 for a file with RV,
+    in 2010 for the stand-in, and on the first day of a download.
     """
-    path = find_file("realized", folder)
-    opens: str | None
+    path = find_file("realized", folder, file)
     if path is None:
-        if (symbol, measure) != (".SPX", "rv5"):
+        if symbol.upper().lstrip(".^") not in ("SPX", "GSPC") or measure != "rv5":
             raise DataError(
                 f"The bundled stand-in is the S&P 500 with its daily range, so it has no {measure} "
-                f"for {symbol}. Put realized_volatility.csv in data/course/."
+                f"for {symbol}. Put realized_volatility.csv, or a download of that index from "
+                "Yahoo Finance, in data/course/."
             )
         prices = bundled.load("sp500")
-        close, rv, opens = prices["close"], parkinson(prices["high"], prices["low"]), "2010"
-    else:
-        close, rv = _close_and_rv(path, symbol, measure)
-        opens = "2015" if close.index[0].year <= 2015 < close.index[-1].year else None
+        rv = parkinson(prices["high"], prices["low"])
+        return Dataset(
+            _window(prices["close"], rv, start, end, "2010"),
+            "S&P 500 with the Parkinson range for RV (bundled stand-in)",
+            bundled.path("sp500"),
+            stand_in=True,
+            advice="Put the course's realized_volatility.csv in data/course/ and build again.",
+            range_for_rv=True,
+        )
+    table = Table(path, symbol=symbol)
+    if not table.labels:  # a file of one symbol need not name it
+        table = Table(path)
+    close, high, low = (_column(table, *names) for names in (_CLOSE, ["high"], ["low"]))
+    if close is None or not isinstance(table.dates, pd.DatetimeIndex):
+        names = listing([column.name for column in table.numeric])
+        raise DataError(f"{path.name} needs daily dates and a closing price; it has {names}.")
+    if high and low and measure == "rv5" and not _column(table, measure):
+        day = table.read([close, high, low]).set_axis(["close", "high", "low"], axis=1)
+        joined = _window(day["close"], parkinson(day["high"], day["low"]), start, end, None)
+        return Dataset(
+            joined, f"{path.name} with the Parkinson range for RV", path, range_for_rv=True
+        )
+    prices, rv = (x for _, x in table.read([close, table.one(measure)]).items())
+    opens = "2015" if prices.index[0].year <= 2015 < prices.index[-1].year else None
+    joined = _window(prices, rv, start, end, opens)
+    return Dataset(joined, f"{symbol} with {rv.name} ({path.name})", path)
+
+
+def own(
+    file: Place = None, column: str | None = None, folder: Place = None, **options: Any
+) -> Dataset:
+    """A series of one's own for Part 1; without a file, US inflation. ``options`` go to the reader."""
+    if not file:
+        inflation = 400 * np.log(bundled.load("us_quarterly")["pcectpi"]).diff().dropna()
+        label = "US inflation, per cent a year (bundled example)"
+        return Dataset(inflation.rename("inflation"), label, bundled.path("us_quarterly"))
+    path = named_file("own_series", file, folder)
+    try:
+        y = _main_series(Table(path, **options), column)
+    except NilometerError as error:
+        # The reader's advice is for a program or the command line.
+        cause = re.sub(r" \(--[^)]*\)", "", str(error)).replace("column=", "own_column")
+        keywords = " In config.yaml, keywords go in own_options: {keyword: value}." * ("=" in cause)
+        raise DataError(cause + keywords) from None
+    if y.diff().count() < 20 or y.diff().nunique() < 2:
+        raise DataError(f"{path.name} needs more than 20 values in a row, whose changes vary.")
+    if isinstance(y.index, pd.RangeIndex):  # t counts from 1, as in the book
+        y = y.set_axis(y.index + 1)
+    y = y.loc[y.first_valid_index() : y.last_valid_index()]
+    return Dataset(y, f"{y.name} ({path.name})", path)
+
+
+def _column(table: Table, *patterns: str) -> Column | None:
+    """The column whose name fits the first of these patterns that any name fits."""
+    named = [(column.name.casefold().replace(" ", "_"), column) for column in table.numeric]
+    return next((x for p in patterns for name, x in named if re.fullmatch(p, name)), None)
+
+
+def _main_series(table: Table, name: str | None = None) -> pd.Series:
+    """The named column; else the closing price in a table of prices, or the only column."""
+    close = _column(table, *_CLOSE) if name is None and _column(table, "high") else None
+    return table.read([close or table.one(name)]).iloc[:, 0]
+
+
+def _window(
+    close: pd.Series, rv: pd.Series, start: str | None, end: str | None, opens: str | None
+) -> pd.DataFrame:
     returns = log_returns(close.dropna())
+    if not isinstance(returns.index, pd.DatetimeIndex):
+        raise DataError("The index needs daily prices; these are a month or more apart.")
     window = returns.loc[start or (None if end and opens and end < opens else opens) : end]
     if len(window) < 50:
         raise DataError(
             f"Only {len(window)} returns lie in the window; the data run from "
             f"{returns.index[0]:%Y-%m-%d} to {returns.index[-1]:%Y-%m-%d}. Change start and end."
         )
-    joined = join_realized(window, rv)
-    if path is not None:
-        return Dataset(joined, f"{symbol} with {rv.name} ({path.name})", path)
-    return Dataset(
-        joined,
-        "S&P 500 with the Parkinson range for RV (bundled stand-in)",
-        bundled.path("sp500"),
-        stand_in=True,
-        advice="Put the course's realized_volatility.csv in data/course/ and build again.",
-    )
-
-
-def _close_and_rv(path: Path, symbol: str, measure: str) -> tuple[pd.Series, pd.Series]:
-    table = Table(path, symbol=symbol)
-    if not table.labels:  # a file of one symbol need not name it
-        table = Table(path)
-    names = [column.name for column in table.numeric]
-    known = {name.casefold().replace(" ", "_"): name for name in names}
-    close = next(
-        (known[x] for x in ("close_price", "close", "adj_close", "price") if x in known), None
-    )
-    if close is None or not isinstance(table.dates, pd.DatetimeIndex):
-        raise DataError(
-            f"{path.name} needs daily dates and a close_price; it has {listing(names)}."
-        )
-    both = table.read([table.one(close), table.one(measure)])
-    return both.iloc[:, 0], both.iloc[:, 1]
+    return join_realized(window, rv)

@@ -18,12 +18,12 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from nilometer._sources import find_file
-from nilometer.errors import ModelError
 from nilometer.pipeline.results import plain_data, write_results
 from nilometer.plots.style import credit
 
 __all__ = [
     "compare",
+    "discuss",
     "explore",
     "figure",
     "find_file",
@@ -109,6 +109,14 @@ def say(markdown: str) -> None:
     display({"text/markdown": markdown, "text/plain": markdown}, raw=True)
 
 
+def discuss(**passages: str) -> None:
+    """Show plain text, and keep it by name for the report."""
+    for name, words in passages.items():
+        _content["results"].setdefault("discussion", {})[name] = words
+        say(text(words))
+    _save()
+
+
 def text(words: object) -> str:
     """Words that Markdown will show as typed."""
     return re.sub(r"[!-/:-@\[-`{-~]", lambda mark: f"&#{ord(mark[0])};", str(words))
@@ -117,11 +125,9 @@ def text(words: object) -> str:
 def source(function: Callable[..., Any], first: str = "", last: str = "") -> None:
     """Show library code, from the line that holds ``first`` to the next that holds ``last``."""
     lines = inspect.getsource(getattr(function, "py_func", function)).splitlines()
-    try:
-        start = next(i for i, line in enumerate(lines) if first in line)
-        stop = next(i for i in range(start, len(lines)) if last in lines[i]) if last else len(lines)
-    except StopIteration:
-        raise ModelError(f"{function.__name__} has no lines from {first!r} to {last!r}.") from None
+    # A student's copy of a notebook outlives these lines, and then shows more of the function.
+    start = next((i for i, line in enumerate(lines) if first in line), 0)
+    stop = next((i for i in range(start, len(lines)) if last and last in lines[i]), len(lines))
     code = textwrap.dedent("\n".join(lines[start : stop + 1]))
     say(f"From `{function.__module__}.{function.__qualname__}`:\n\n```python\n{code}\n```")
 

@@ -253,4 +253,7 @@ def parser() -> argparse.ArgumentParser:
 
     command = commands.add_parser("init", help="lay out a project folder; overwrites nothing")
     command.add_argument("folder", metavar="DIR", type=Path)
+    command.add_argument(
+        "--upgrade", action="store_true", help="also renew the files that you have not changed"
+    )
     return top

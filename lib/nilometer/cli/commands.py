@@ -9,13 +9,12 @@ import pandas as pd
 
 import nilometer as nm
 from nilometer._checks import real
-from nilometer._paths import PROJECT, project_files
 from nilometer._progress import progress
 from nilometer.cli.fitting import fit_file, reader_options
 from nilometer.cli.output import check_outputs, write_csv, write_figure
-from nilometer.errors import ModelError
 from nilometer.kalman.observations import label
 from nilometer.pipeline.results import plain_data
+from nilometer.project import lay_out
 from nilometer.volatility.exact_fit import ExactFit
 from nilometer.volatility.qml import QMLFit
 
@@ -120,19 +119,14 @@ def check(options: Namespace) -> int:
 
 
 def init(options: Namespace) -> int:
-    folder, kept = options.folder, []
-    if folder.exists() and not folder.is_dir():
-        raise ModelError(f"{folder} is a file; init needs a folder.")
-    for file in project_files():
-        (folder / file).parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with (folder / file).open("xb") as copy:  # not the permissions: they may be read-only
-                copy.write((PROJECT / file).read_bytes())
-        except FileExistsError:
-            kept.append(str(file))
-    if kept:
-        print(
-            f"Kept {len(kept)} existing file(s) as they are: {', '.join(kept[:5])}{', …' * (len(kept) > 5)}"
-        )
-    print(f"The project is in {folder}. There, run: snakemake --cores 4")
+    written, removed, kept = lay_out(options.folder, options.upgrade)
+    if options.upgrade:
+        print(f"Wrote {len(written)} file(s), and removed {len(removed)} that are no longer used.")
+        for name, beside in kept.items():
+            print(f"Kept your {name}." + f" This release's version is {beside}." * bool(beside))
+    elif kept:
+        names = ", ".join(list(kept)[:5]) + ", …" * (len(kept) > 5)
+        print(f"Kept {len(kept)} existing file(s) as they are: {names}")
+        print("To renew those that you have not changed, add --upgrade.")
+    print(f"The project is in {options.folder}. There, run: snakemake --cores 4")
     return 0

@@ -70,8 +70,21 @@ def read_grid(
             return _workbook(name, raw, sheet)
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise DataError(f"{name} is damaged or has a password ({error}).") from None
-    text, guessed = _decode(name, raw, encoding)
+    text, guessed = decode(name, raw, encoding)
     return Grid(name, *split(name, text, sep, decimal), guessed_encoding=guessed)
+
+
+def top_cells(path: Path) -> list[str]:
+    """The cells of a file's first rows, where its heading is; none if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+        if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return [x for row in read_grid(path, *[None] * 5).rows[:12] for x in row]
+        lines = "\n".join(decode(path.name, head, None)[0].splitlines()[:12])
+    except (OSError, DataError):
+        return []
+    return re.split(r"[,;\t\n]" if re.search(r"[,;\t]", lines) else r"\s+", lines)
 
 
 def _within_limit(name: str, size: int) -> None:
@@ -162,7 +175,7 @@ def _text(cell: object) -> str:
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
 
 
-def _decode(name: str, raw: bytes, encoding: str | None) -> tuple[str, bool]:
+def decode(name: str, raw: bytes, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its code page had to be assumed."""
     head = raw[:4096]
     marked = next((codec for bom, codec in _BOMS if raw.startswith(bom)), None)

@@ -1,4 +1,4 @@
-"""The Snakefile's jobs: ``python -m nilometer.pipeline JOB JSON``."""
+"""Run one of the Snakefile's jobs: ``python -m nilometer.pipeline build/jobs/NAME.json``."""
 
 import importlib
 import json
@@ -8,10 +8,11 @@ import sys
 from pathlib import Path
 
 from nilometer.errors import NilometerError
-from nilometer.pipeline.catalog import ERRORS
+from nilometer.pipeline.folder import explain
+from nilometer.pipeline.jobs import ERRORS, receipt
 
-# Each job's module and function. They load on demand, since some are slow to import.
-_JOBS = {
+# Each task's module and function. They load on demand, since some are slow to import.
+_TASKS = {
     "warm": "warm.warm",
     "notebook": "execute.execute",
     "report": "report.typeset",
@@ -28,19 +29,28 @@ def main() -> None:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ.update(VECLIB_MAXIMUM_THREADS="1", SOURCE_DATE_EPOCH="0", PYTHONHASHSEED="0")
     os.environ["NILOMETER_BUNDLED_DATA"] = str(Path("data").resolve())
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit("Interrupted."))  # so that clean-up runs
+    # Settings for a user's own console, which may name modules that this environment lacks.
+    for name in ("MPLBACKEND", "PYTHONSTARTUP"):
+        os.environ.pop(name, None)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that clean-up runs
     # Jupyter's optional checker of web addresses takes two seconds to import, and no job needs it.
     sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]
-    module, function = _JOBS[sys.argv[1]].split(".")
-    job = getattr(importlib.import_module(f"nilometer.pipeline.{module}"), function)
+    file = Path(sys.argv[1])
     try:
-        job(**json.loads(sys.argv[2]))
-    except NilometerError as error:
+        content = file.read_bytes()
+        job = json.loads(content)
+        module, function = _TASKS[job["task"]].split(".")
+        getattr(importlib.import_module(f"nilometer.pipeline.{module}"), function)(
+            **job["arguments"]
+        )
+        receipt(file).write_bytes(content)
+    except (NilometerError, OSError) as error:
+        cause = explain(error) if isinstance(error, OSError) else str(error)
         ERRORS.mkdir(parents=True, exist_ok=True)
-        (ERRORS / f"{os.getpid()}.txt").write_text(str(error), encoding="utf-8")
-        sys.exit(f"\n{error}\n")
+        (ERRORS / f"{file.stem}.txt").write_text(cause, encoding="utf-8")
+        sys.exit(f"\n{cause}\n")
     except KeyboardInterrupt:
-        sys.exit("Interrupted.")
+        sys.exit(130)
 
 
 if __name__ == "__main__":

@@ -1,27 +1,28 @@
 """What each notebook reads and writes, found in its own text so that nothing is listed twice."""
 
-import ast
 import json
 import re
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from nilometer._paths import PACKAGE
-from nilometer._sources import NAMES, candidates, checksum, course_files
+from nilometer._sources import NAMES, checksum, find_file, named_file
 from nilometer.errors import ModelError
+from nilometer.pipeline import code, jobs
+from nilometer.pipeline.choices import data_report
+from nilometer.pipeline.jobs import ERRORS, library
 
-# Failed jobs leave their cause here, for the Snakefile to repeat at the end of a long log.
-ERRORS = Path("build/errors")
+# The Snakefile of the first release takes these from here.
+__all__ = ["ERRORS", "command", "data_report", "library", "notebooks", "user_files"]
+
 SECTIONS = ("assignment", "book", "lectures")
-# Each loader in ``nilometer.course``: the user's file it looks for, and the bundled sets it reads.
+# Each loader in ``nilometer.course``: the user's file it looks for, and the bundled set it reads.
 _LOADERS = {
     "nile": ("nile", "nile"),
     "pound_dollar": ("sv", "pound_dollar"),
     "stock_index": ("realized", "sp500"),
+    "own": ("own", "us_quarterly"),
 }
 
 
@@ -29,7 +30,7 @@ _LOADERS = {
 class Notebook:
     path: Path
     title: str
-    code: str
+    calls: tuple[code.Call, ...]
     parameters: tuple[str, ...]
     compiled: bool  # whether it needs the compiled kernels
 
@@ -50,7 +51,8 @@ class Notebook:
         return f"report/results/{self.name}.json"
 
     def _named(self, function: str) -> list[str]:
-        return list(dict.fromkeys(re.findall(rf"""\b{function}\(\s*["'](\w+)["']""", self.code)))
+        names = [x.first or "" for x in self.calls if x.function == function]
+        return list(dict.fromkeys(x for x in names if re.fullmatch(r"\w+", x)))
 
     def figures(self, optional: bool = False) -> list[str]:
         names = self._named("optional_figure" if optional else "figure")
@@ -58,16 +60,35 @@ class Notebook:
 
     @property
     def _loaders(self) -> list[tuple[str, str]]:
-        return [uses for name, uses in _LOADERS.items() if f"course.{name}(" in self.code]
+        called = {x.function for x in self.calls}
+        return [uses for name, uses in _LOADERS.items() if name in called]
 
     @property
     def roles(self) -> list[str]:
         """The kinds of user's file that it looks for."""
-        return [role for role, _ in self._loaders] + self._named("find_file")
+        return [role for role, _ in self._loaders] + [
+            x for x in self._named("find_file") if x in NAMES
+        ]
 
     @property
     def bundled(self) -> list[str]:
         return [f"data/{name}.csv" for name in [x for _, x in self._loaders] + self._named("load")]
+
+    def arguments(self, config: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings that it has parameters for."""
+        return {x: config[x] for x in self.parameters if x in config}
+
+    def in_report(self, config: Mapping[str, Any]) -> bool:
+        """Whether the assignment's report shows it. Without a series of one's own, that one is a lesson only."""
+        wanted = "own" not in self.roles or bool(config.get("own_series"))
+        return self.section == "assignment" and wanted
+
+    def ignores(self, config: Mapping[str, Any]) -> list[str]:
+        """The settings that say where its data are, but for which it has no parameter."""
+        keys = [f"{role}_file" for role in self.roles if config.get(f"{role}_file")]
+        if self.roles and config["course_data"] != "data/course":
+            keys.append("course_data")
+        return [key for key in keys if key not in self.parameters]
 
 
 def read_notebook(path: Path) -> Notebook:
@@ -78,26 +99,15 @@ def read_notebook(path: Path) -> Notebook:
             (x["cell_type"], "".join(x["source"]), x["metadata"].get("tags", []))
             for x in notebook["cells"]
         ]
-        source = next((text for _, text, tags in cells if "parameters" in tags), "")
-        names = [
-            x.id
-            for x in ast.walk(ast.parse(source))
-            if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Store)
-        ]
-    except (ValueError, KeyError, TypeError, SyntaxError):
-        return Notebook(path, path.stem, "", (), False)
-    title = next(
-        (
-            text.splitlines()[0][2:]
-            for kind, text, _ in cells
-            if kind == "markdown" and text[:2] == "# "
-        ),
-        path.stem,
-    )
-    code = "\n".join(text for kind, text, _ in cells if kind == "code")
-    code = re.sub(r"(?m)^\s*#.*", "", code)
+    except (ValueError, KeyError, TypeError):
+        return Notebook(path, path.stem, (), (), False)
+    headings = [text for kind, text, _ in cells if kind == "markdown" and text[:2] == "# "]
     return Notebook(
-        path, title, code, tuple(names), notebook.get("metadata", {}).get("compiled", True)
+        path,
+        headings[0].splitlines()[0][2:] if headings else path.stem,
+        code.library_calls([text for kind, text, _ in cells if kind == "code"]),
+        code.assigned(next((text for _, text, tags in cells if "parameters" in tags), "")),
+        notebook.get("metadata", {}).get("compiled", True),
     )
 
 
@@ -113,52 +123,21 @@ def notebooks() -> list[Notebook]:
     return found
 
 
-@cache
-def library(*parts: str) -> list[str]:
-    """The source files of these parts of the library; without parts, all that notebooks use."""
-    if parts:
-        files = [x for part in parts for x in PACKAGE.glob(part)]
-    else:
-        apart = ("_project", "cli", "pipeline")
-        files = [x for x in PACKAGE.rglob("*.py*") if x.relative_to(PACKAGE).parts[0] not in apart]
-        files += [PACKAGE / "pipeline" / x for x in ("execute.py", "results.py", "config.py")]
-    return sorted(str(x) for x in files if x.suffix in (".py", ".pyi", ".css", ".j2"))
-
-
-def user_files(notebook: Notebook, config: dict[str, Any]) -> list[tuple[str, str]]:
+def user_files(notebook: Notebook, config: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The name and checksum of each user's file that a notebook reads.
 
     Unlike a date, a checksum also notices a file that is replaced by an older one, or removed.
     """
-    files = [x for role in notebook.roles for x in candidates(role, config["course_data"])[:1]]
-    return [(file.name, checksum(file)) for file in files]
+    given, files = notebook.arguments(config), []
+    folder = given.get("course_data")
+    for role in notebook.roles:
+        if role != "own":
+            files.append(find_file(role, folder, given.get(f"{role}_file")))
+        elif given.get("own_series"):
+            files.append(named_file("own_series", given["own_series"], folder))
+    return [(file.name, checksum(file)) for file in files if file]
 
 
 def command(job: str, **arguments: Any) -> Callable[[Any], list[str]]:
-    """The words of a job's command. A function, so that Snakemake leaves braces in it alone."""
-    words = [sys.executable, "-m", "nilometer.pipeline", job]
-    return lambda wildcards: [*words, json.dumps(arguments | dict(wildcards.items()))]
-
-
-def data_report(config: dict[str, Any]) -> list[str]:
-    """One line on each choice of data, for the log."""
-    folder, lines, known = config["course_data"], [], set()
-    fallbacks = {
-        "nile": ("Nile", "the bundled series, which is the book's."),
-        "sv": ("Pound/dollar", f"bundled STAND-IN. For the real series, put sv.dat in {folder}."),
-        "realized": (
-            "Realized variance",
-            f"bundled STAND-IN (daily range). For the real one, put realized_volatility.csv in {folder}.",
-        ),
-    }
-    for role in NAMES:
-        files = candidates(role, folder)
-        known.update(files)
-        what, fallback = fallbacks.get(role, (role, ""))
-        passed = f" (preferred to {', '.join(x.name for x in files[1:])})" * (len(files) > 1)
-        if files or fallback:
-            lines.append(f"{what}: {files[0].name + passed if files else fallback}")
-    unused = [x.name for x in course_files(folder) if x not in known]
-    if unused:
-        lines.append(f"Not used, since the name is not a usual one: {', '.join(unused[:8])}.")
-    return lines
+    """The words of a job's command, for a Snakefile of the first release."""
+    return lambda wildcards: jobs.words(job, arguments | dict(wildcards.items()))

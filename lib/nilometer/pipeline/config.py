@@ -2,17 +2,25 @@
 
 import datetime
 import difflib
+import json
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import fastjsonschema
+import yaml
 
+from nilometer._sources import NAMES
 from nilometer.errors import ModelError
 
 FORMAT_VERSION = 1
+_FLAGS = {"true": True, "false": False}
 _DATE = {"type": ["string", "null"], "pattern": r"^\d{4}(-\d\d(-\d\d)?)?$", "default": None}
 _DATE |= {"description": "a date such as 2015, 2015-06 or 2015-06-30, or null"}
+
+
+_FILE = {"type": ["string", "null"], "default": None, "description": "the name of a file, or null"}
 
 
 def _text(default: str) -> dict[str, Any]:
@@ -40,6 +48,14 @@ SCHEMA: dict[str, dict[str, Any]] = {
         "description": "a list of names",
     },
     "course_data": _text("data/course"),
+    **{f"{role}_file": _FILE for role in NAMES},
+    "own_series": _FILE,
+    "own_column": _FILE | {"description": "the name of a column, or null"},
+    "own_options": {
+        "type": "object",
+        "default": {},
+        "description": "keywords for the reader, such as {dayfirst: true}",
+    },
     "symbol": _text(".SPX"),
     "start": _DATE,
     "end": _DATE,
@@ -56,6 +72,73 @@ SCHEMA: dict[str, dict[str, Any]] = {
     },
     "montecarlo_replications": _whole(200, 2, 1_000_000),
 }
+
+
+_PATHS = "|".join(["course_data", *(key for key, rule in SCHEMA.items() if rule is _FILE)])
+
+
+def read_config(path: Path, required: bool = True) -> tuple[dict[str, Any], list[str]]:
+    """The file's settings as written, in any encoding that Notepad offers, and remarks for the log."""
+    if not path.is_file():
+        if required:
+            raise ModelError(f"There is no {path} here. `nilometer init .` writes one.")
+        return {}, []
+    text, remarks = _decoded(path)
+    text = text.replace("\u00a0", " ")  # as pasted from a web page
+    try:
+        config = json.loads(text)
+    except ValueError:
+        config = _parsed(path, re.sub(rf'(?m)^((?:{_PATHS}) *: *)(".*?")', _path_as_typed, text))
+    if not isinstance(config, dict | None):
+        raise ModelError(
+            f"{path} must hold lines of the form key: value, with a space after the colon."
+        )
+    return config or {}, remarks
+
+
+def _decoded(path: Path) -> tuple[str, list[str]]:
+    raw = path.read_bytes()
+    try:
+        if b"\0" not in raw:
+            return raw.decode("utf-8-sig"), []
+    except UnicodeError:
+        pass
+    from nilometer.data.source import decode  # slow to import, and most builds do without
+
+    text, guessed = decode(path.name, raw, None)
+    remark = f"{path} was read as Windows-1252. If a name comes out wrong, save the file as UTF-8."
+    return text, [remark] * guessed
+
+
+def _path_as_typed(line: re.Match[str]) -> str:
+    """Between double quotes YAML takes a backslash for an escape, but in a path it is a backslash."""
+    key, quoted = line.groups()
+    try:
+        if yaml.safe_load(quoted).isprintable():
+            return line[0]
+    except yaml.YAMLError:
+        pass
+    return key + json.dumps(quoted[1:-1], ensure_ascii=False)
+
+
+def _parsed(path: Path, text: str) -> Any:
+    try:
+        return yaml.safe_load(text)
+    except ValueError as error:
+        raise ModelError(f"{path} has a date that is not in the calendar: {error}.") from None
+    except yaml.YAMLError as error:
+        mark = getattr(error, "context_mark", None) if "scan" in str(error) else None
+        mark = mark or getattr(error, "problem_mark", None)
+        position = mark.index if mark else getattr(error, "position", 0)
+        number = text.rstrip().count("\n", 0, position)
+        line = text.split("\n")[number].rstrip("\r")
+        if "\t" in line:
+            advice = "Use spaces in place of tabs."
+        else:
+            advice = "Write key: value, and put text with \\, :, #, @ or quotes in it between 'single quotes'."
+        raise ModelError(
+            f"{path}, line {number + 1}, cannot be read: {line.strip()}\n{advice}"
+        ) from None
 
 
 def settings(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -93,8 +176,16 @@ def _as_meant(key: str, value: Any) -> Any:
         return [] if value is None else [value]
     if key == "montecarlo_sizes" and isinstance(value, list):
         return [int(x) if re.fullmatch(r"\d+", str(x)) else x for x in value]
-    if key in ("start", "end") and value in ("null", "None", ""):
+    if key == "own_options":
+        return (
+            {name: _FLAGS.get(str(x).lower(), x) for name, x in value.items()}
+            if isinstance(value, Mapping)
+            else value or {}
+        )
+    if kind and "null" in kind and value in ("null", "None", ""):
         return None
+    if kind in ("integer", None) and re.fullmatch(r"[0-9]+", str(value)):
+        return int(value)
     if kind == "integer":
         return int(value) if isinstance(value, float) and value.is_integer() else value
     if kind and "string" in kind and type(value) in (int, float, datetime.date):

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +26,15 @@ def execute(path: str, parameters: dict[str, Any]) -> None:
         raise ModelError(f"{path} has no parameter {name!r} in its parameters cell.")
     # What was built from this notebook must not outlive a failure and pass for current.
     stale = [*notebook.figures(optional=True), "report/site/index.html"]
-    for file in stale + ["report/assignment.pdf"] * (notebook.section == "assignment"):
-        Path(file).unlink(missing_ok=True)
+    for file in stale + ["report/assignment.pdf"] * notebook.in_report(parameters):
+        with suppress(PermissionError):  # held open by a viewer; its own job will say so
+            Path(file).unlink(missing_ok=True)
     Path("build").mkdir(exist_ok=True)
     with (
-        tempfile.TemporaryDirectory(prefix="unfinished-", dir="build") as stage,
-        tempfile.TemporaryDirectory() as private,
+        tempfile.TemporaryDirectory(
+            prefix="unfinished-", dir="build", ignore_cleanup_errors=True
+        ) as stage,
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as private,
     ):
         executed = _run(notebook, parameters, Path(stage).resolve(), Path(private))
         for output in (notebook.results, *notebook.figures()):
@@ -48,7 +52,7 @@ def _run(notebook: Notebook, parameters: dict[str, Any], stage: Path, private: P
     # A kernel of this very Python, with its own history and sockets, so that jobs cannot collide.
     spec = private / "kernels" / _KERNEL
     spec.mkdir(parents=True)
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    command = [sys.executable, "-P", "-m", "nilometer.pipeline.kernel", "-f", "{connection_file}"]
     command += ["--HistoryManager.enabled=False", "--log-level=ERROR"]
     (spec / "kernel.json").write_text(
         json.dumps({"argv": command, "display_name": _KERNEL, "language": "python"})
@@ -92,9 +96,7 @@ def _run(notebook: Notebook, parameters: dict[str, Any], stage: Path, private: P
 def _failure(notebook: Notebook, source: Any, error: papermill.PapermillExecutionError) -> str:
     number = next((i + 1 for i, x in enumerate(source.cells) if x.source == error.source), "?")
     first_line = error.source.strip().partition("\n")[0]
-    message = (
-        f"{notebook.path} failed in cell {number} ({first_line})\n{error.ename}: {error.evalue}"
-    )
+    message = f"{notebook.path.as_posix()} failed in cell {number} ({first_line})\n{error.ename}: {error.evalue}"
     if error.ename in ("DataError", "ModelError"):  # the user's input, not a fault in the code
         return message
     trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback[:-1]))

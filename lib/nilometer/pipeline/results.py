@@ -42,7 +42,8 @@ def plain_data(value: Any) -> Any:
 def write_results(path: Path, content: Mapping[str, Any]) -> None:
     whole = plain_data({"format_version": FORMAT_VERSION, **content})
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps(whole, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+    text = json.dumps(whole, indent=1, ensure_ascii=False) + "\n"
+    path.write_text(text, encoding="utf-8", newline="\n")
 
 
 def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 Predictions for t = 1 are left out: with a huge P1 they would dwarf the rest.
 """
 
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -51,8 +52,17 @@ def _predicted(f: Filtered, index: pd.Index) -> Estimate:
     return Estimate.scalar(f.a[1:], f.P[1:], index[1:], "$a_t$")
 
 
+def _rounded(values: Array, scale: float) -> Array:
+    """Without rounding errors, which would fill the panel of a quantity that is constant."""
+    return np.round(values / scale, 7) * scale
+
+
+def _V(s: Smoothed) -> Array:
+    return _rounded(s.V, 1 / s.N.max())
+
+
 def _smoothed(s: Smoothed, index: pd.Index) -> Estimate:
-    return Estimate.scalar(s.alpha, s.V, index, r"$\hat\alpha_t$")
+    return Estimate.scalar(s.alpha, _V(s), index, r"$\hat\alpha_t$")
 
 
 @styled
@@ -71,8 +81,8 @@ def smoothing(y: pd.Series, s: Smoothed) -> Figure:
     """Figure 2.2, with r and N for t = 1 … n."""
     figure, axes = panels(2, 2)
     _level(axes[0], y, _smoothed(s, y.index), "(i) Smoothed state", 0.9)
-    _curve(axes[1], y.index, s.V, "(ii) Its variance", "$V_t$")
-    _curve(axes[2], y.index, s.r[1:], "(iii) Smoothing cumulant", "$r_t$", True)
+    _curve(axes[1], y.index, _V(s), "(ii) Its variance", "$V_t$")
+    _curve(axes[2], y.index, s.r[1:], "(iii) Weighted sum of later errors", "$r_t$", True)
     _curve(axes[3], y.index, s.N[1:], "(iv) Its variance", "$N_t$")
     return figure
 
@@ -85,42 +95,70 @@ def disturbances(y: pd.Series, d: Disturbances) -> Figure:
     _curve(
         axes[1],
         y.index,
-        d.eps_var**0.5,
+        np.abs(d.eps_var) ** 0.5,
         "(ii) Its standard deviation",
         r"sd$(\varepsilon_t \mid Y_n)$",
     )
     _curve(axes[2], y.index, d.eta, "(iii) State error", r"$\hat\eta_t$", True)
     _curve(
-        axes[3], y.index, d.eta_var**0.5, "(iv) Its standard deviation", r"sd$(\eta_t \mid Y_n)$"
+        axes[3],
+        y.index,
+        np.abs(d.eta_var) ** 0.5,
+        "(iv) Its standard deviation",
+        r"sd$(\eta_t \mid Y_n)$",
     )
     return figure
 
 
+def unrelated(draws: Sequence[Array], level: Array) -> int:
+    """Of the half of the draws that lie further from ``level``, the one least correlated with it."""
+    further = np.argsort([np.linalg.norm(draw - level) for draw in draws])[len(draws) // 2 :]
+    centred = level - level.mean()
+    return int(min(further, key=lambda i: abs(draws[i] @ centred) / (draws[i].std() or 1)))
+
+
 @styled
-def simulation(y: pd.Series, s: Smoothed, d: Disturbances, free: Path, given: Path) -> Figure:
-    """Figure 2.4: ``free`` is an unconditional draw, and ``given`` one given the data."""
+def simulation(
+    y: pd.Series, s: Smoothed, d: Disturbances, free: Path | Sequence[Path], given: Path
+) -> Figure:
+    """Figure 2.4: ``free`` are unconditional draws, and ``given`` is one given the data.
+
+    Any one free draw may follow the data by luck. So all are drawn, and the dots mark one that
+    does not.
+    """
     figure, axes = panels(2, 2)
+    draws = [free.alpha] if isinstance(free, Path) else [path.alpha for path in free]
+    marked = draws.pop(unrelated(draws, s.alpha))
+    for alpha in draws:
+        line(axes[0], pd.Series(alpha, y.index), "other draws", color="#c8c8c8", linewidth=0.5)
     contents = (
-        (s.alpha, free.alpha, "(i) State, unconditional draw", r"$\alpha_t$"),
+        (s.alpha, marked, "(i) State, unconditional draw", r"$\alpha_t$"),
         (s.alpha, given.alpha, "(ii) State, conditional draw", r"$\alpha_t$"),
-        (d.eps, given.eps, "(iii) Observation error, conditional", r"$\varepsilon_t$"),
-        (d.eta, given.eta, "(iv) State error, conditional", r"$\eta_t$"),
+        (
+            d.eps,
+            _rounded(given.eps, y.std()),
+            "(iii) Observation error, conditional",
+            r"$\varepsilon_t$",
+        ),
+        (d.eta, _rounded(given.eta, y.std()), "(iv) State error, conditional", r"$\eta_t$"),
     )
+    axes[1].sharey(axes[0])
     for ax, (smoothed, drawn, title, symbol) in zip(axes, contents, strict=True):
-        line(ax, pd.Series(smoothed, y.index), "smoothed", linewidth=1.0)
         dots(ax, pd.Series(drawn, y.index), "draw", color=RED)
+        line(ax, pd.Series(smoothed, y.index), "smoothed", linewidth=1.0, color=BLUE)
         finish(ax, title, symbol)
     return figure
 
 
 @styled
 def missing(y: pd.Series, f: Filtered, s: Smoothed) -> Figure:
-    """Figure 2.5."""
+    """Figure 2.5. Unlike Figure 2.1, it shows the filtered state, which has seen y[t]."""
     figure, axes = panels(2, 2)
-    _level(axes[0], y, _predicted(f, y.index), "(i) Predicted state", None)
-    _curve(axes[1], y.index[1:], f.P[1:], "(ii) Its variance", "$P_t$")
+    filtered = Estimate.scalar(f.a_filtered, f.P_filtered, y.index, r"$a_{t \mid t}$")
+    _level(axes[0], y, filtered, "(i) Filtered state", None)
+    _curve(axes[1], y.index, f.P_filtered, "(ii) Its variance", r"$P_{t \mid t}$")
     _level(axes[2], y, _smoothed(s, y.index), "(iii) Smoothed state", None)
-    _curve(axes[3], y.index, s.V, "(iv) Its variance", "$V_t$")
+    _curve(axes[3], y.index, _V(s), "(iv) Its variance", "$V_t$")
     return figure
 
 

@@ -1,7 +1,7 @@
 """Figures of returns and their volatility."""
 
 import itertools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -36,9 +36,10 @@ if TYPE_CHECKING:
 _X, _ALPHA = r"$x_t = \log(y_t - \bar y)^2$", r"$\alpha_t$"
 
 
-def _returns(ax: Axes, y: pd.Series) -> None:
-    line(ax, y, linewidth=0.6)
-    finish(ax, "Returns", "$y_t$")
+def _returns(ax: Axes, y: pd.Series, title: str = "Returns", **look: Any) -> None:
+    line(ax, y, linewidth=0.6, **look)
+    unit = "per cent" if y.std() > 0.1 else "decimal"  # no daily return varies by 10%
+    finish(ax, title, f"$y_t$, {unit}")
 
 
 def _signal(
@@ -61,8 +62,8 @@ def _states(ax: Axes, fit: "QMLFit", title: str = "Filtered and smoothed state")
         fit.filter().filtered,
         r"filtered, E$(\alpha_t \mid Y_t)$",
         None,
-        linewidth=0.8,
-        **SECOND,
+        linewidth=0.6,
+        color=RED,
     )
     band(ax, fit.smooth().state, r"smoothed, E$(\alpha_t \mid Y_n)$")
     zero(ax)
@@ -87,7 +88,9 @@ def transformed(x: pd.Series) -> Figure:
 @styled
 def returns_and_rv(y: pd.Series, x: pd.Series, rv: pd.Series) -> Figure:
     figure, axes = panels(2)
-    _returns(axes[0], y)
+    for sign in (1, -1):
+        line(axes[0], sign * 2 * rv**0.5, r"$\pm 2 \sqrt{RV_t}$", color=BLUE, linewidth=0.4)
+    _returns(axes[0], y, "Returns and realized volatility", color=INK, alpha=0.6, label="$y_t$")
     dots(axes[1], x, "$x_t$")
     line(axes[1], np.log(rv), r"$\log RV_t$", linewidth=0.6)
     finish(axes[1], "Transformed returns and log realized variance", _X)
@@ -122,17 +125,16 @@ def three_filters(qml: Estimate, particles: "ParticleResult", exact: Estimate) -
     """The QML and particle filters, their distance from the exact one, and the ESS."""
     figure, axes = panels(3, height=5.8, height_ratios=[3, 2, 1.3], sharex=True)
     band(axes[0], particles.filtered, "particle filter", None, linewidth=0.9)
-    band(axes[0], qml, "QML filter", None, linewidth=0.9, **SECOND)
+    band(axes[0], qml, "QML filter", None, linewidth=0.5, color=RED)
     finish(axes[0], "Filtered state", r"E$(\alpha_t \mid Y_t)$", "")
     for estimate, label, look in (
-        (qml, "QML filter", SECOND),
-        (particles.filtered, "particle filter", FIRST),
+        (qml, "QML filter", {"color": RED, "linewidth": 0.5}),
+        (particles.filtered, "particle filter", {"color": BLUE, "linewidth": 0.9}),
     ):
         line(
             axes[1],
             pd.Series((estimate.mean - exact.mean)[:, 0], exact.index),
             label,
-            linewidth=0.8,
             **look,
         )
     finish(axes[1], "Distance from the exact filter", "difference", "")
@@ -181,6 +183,24 @@ def smoothers(estimates: dict[str, Estimate], title: str = "Smoothed state") -> 
         band(ax, estimate, label, None, **look)
     zero(ax)
     finish(ax, title, _ALPHA)
+    return figure
+
+
+@styled
+def two_filters(estimates: dict[str, Estimate]) -> Figure:
+    """Two filtered states by label: their difference, and both around the day when it is largest."""
+    figure, axes = panels(2, height=4.2)
+    (first, one), (second, other) = (
+        (label, pd.Series(x.mean[:, 0], x.index)) for label, x in estimates.items()
+    )
+    line(axes[0], one - other, linewidth=0.6)
+    zero(axes[0])
+    finish(axes[0], f"Filtered state: {first} less {second}", "difference")
+    day = int((one - other).abs().argmax())
+    near = slice(max(day - 40, 0), day + 60)
+    line(axes[1], one.iloc[near], first, **FIRST)
+    line(axes[1], other.iloc[near], second, **SECOND)
+    finish(axes[1], "Around the largest difference", _ALPHA)
     return figure
 
 

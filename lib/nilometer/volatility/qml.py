@@ -21,8 +21,9 @@ from nilometer.estimation.maximize import jacobian
 from nilometer.estimation.model import Model
 from nilometer.estimation.result import Fit
 from nilometer.kalman import Estimate, Forecast, StateSpace
-from nilometer.kalman.observations import Observations, label, observations
+from nilometer.kalman.observations import Observations, observations
 from nilometer.kalman.passes import run_forward
+from nilometer.volatility import findings
 from nilometer.volatility.model import LOG_CHI2_MEAN, SV, aligned
 from nilometer.volatility.moments import linearized, moment_estimates
 from nilometer.volatility.returns import as_series, log_squared, looks_like_prices
@@ -133,38 +134,49 @@ class QMLFit(Fit):
         """The same for the ``steps`` periods after the data."""
         return _volatility(self.forecast(steps).state, self.system.d - LOG_CHI2_MEAN, level)
 
+    @property
+    def _zeros(self) -> pd.Series:
+        """Where the return is exactly zero, if that is so on more than 1% of the days."""
+        zero = np.isclose(np.exp(self.x / 2), abs(self.model.mu), rtol=1e-9, atol=0)
+        return pd.Series(zero & (zero.sum() > 0.01 * self.n), self.x.index)
+
+    @cached_property
+    def without_zeros(self) -> "QMLFit | None":
+        """The same fit with zero returns as missing; None if there are too few to matter."""
+        if not self._zeros.any():
+            return None
+        again = fit(self.model, self.x.mask(self._zeros))
+        assert isinstance(again, QMLFit)
+        return again
+
     def report(self) -> dict[str, Any]:
         """The numbers that a discussion of this fit needs."""
-        filtered, smoothed = self.filter().filtered, self.smooth().state
-        a, b = filtered.mean[:, 0], smoothed.mean[:, 0]
-        lags = range(min(100, len(a) // 4))
-        paths = {
-            "lag": max(lags, key=lambda k: a[k:] @ b[: len(b) - k]),  # of filtered behind smoothed
-            "filtered_variance": filtered.var.mean(),
-            "smoothed_variance": smoothed.var.mean(),
-            "filtered_step": np.diff(a).std(),
-            "smoothed_step": np.diff(b).std(),
-            "peak": label(smoothed.index[b.argmax()]),
-            "trough": label(smoothed.index[b.argmin()]),
-            "peak_over_trough": math.exp(np.ptp(b) / 2),
-        }
+        clean = self.without_zeros
         return {
             "estimates": pd.concat((self.estimates, self.derived)),
             "loglik": self.loglik,
             "converged": self.converged,
             "on_bound": self.on_bound,
             "state_variance": self.sv.state_std**2,
-            "paths": paths,
+            "returns": findings.of_returns(self.x),
+            "x": findings.of_transformed(self.x),
+            "paths": findings.of_paths(self.filter().filtered, self.smooth().state),
+            "without_zeros": clean
+            and {"zeros": self._zeros.sum(), "phi": clean.sv.phi, "half_life": clean.sv.half_life},
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"Derived": self.derived}
+        return {"Derived": self.derived.drop(["sigma", "omega"] * ("beta" in self.params))}
 
     @property
     def notes(self) -> list[str]:
         notes = [*super().notes, "Quasi-likelihood of x = log (y - mean)², with sandwich errors."]
-        zeros = np.isclose(np.exp(self.x / 2), abs(self.model.mu), rtol=1e-9, atol=0).sum()
-        if zeros > 0.01 * self.n:
+        if "beta" in self.params:
+            notes.append(
+                "With RV, kappa is the level of x on a day with RV = 1. So it gives no typical "
+                "volatility, and sigma and omega are left out."
+            )
+        if zeros := self._zeros.sum():
             notes.append(
                 f"{zeros} returns are exactly zero, and QML reads them as very calm days, which "
                 "lowers phi. If they are days without trading, leave them out; or fit by exact ML."

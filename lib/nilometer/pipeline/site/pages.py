@@ -66,7 +66,7 @@ def _without_prose(code: str) -> str:
     except SyntaxError:  # a cell with Jupyter's magics
         return code
     for statement in reversed(statements):
-        if re.match(r"(say|record)\(", lines[statement.lineno - 1]):
+        if re.match(r"(say|record|discuss)\(", lines[statement.lineno - 1]):
             del lines[statement.lineno - 1 : statement.end_lineno]
     return "\n".join(lines).strip()
 
