@@ -15,6 +15,7 @@ dependencies:
       - latex2mathml>=3.77
       - lazy-loader>=0.4
       - matplotlib>=3.9
+      - narwhals>=2.0
       - nbconvert>=7.16.6
       - numba>=0.61
       - numpy>=2.0

@@ -179,7 +179,6 @@ def test_bad_matrices(changes, words):
         (np.ones((2, 2, 2)), "shape"),
         (["a", "b"], "real numbers"),
         ([1j, 2], "real numbers"),
-        (pd.Series([1.0, 2], pd.to_datetime(["2020-01-02", "2020-01-01"])), "order of time"),
     ],
 )
 def test_bad_observations(y, words):

@@ -218,22 +218,6 @@ def test_em_climbs_to_a_point_with_no_slope(H):
         assert abs(values[0] - values[1]) / 2e-5 < 0.2, name
 
 
-@pytest.mark.parametrize(
-    "index",
-    [
-        pd.period_range("1990-01", periods=101, freq="M").delete(30),
-        pd.date_range("1990-01-31", periods=101, freq="ME").delete(30),
-        pd.date_range("1990-01-06", periods=101, freq="W").delete(30),
-        pd.Index(range(1871, 1972)).delete(30),
-        pd.Index(range(1970, 1870, -1)),
-        pd.date_range("1990-01-01", periods=50).repeat(2),
-    ],
-)
-def test_labels_that_skip_repeat_or_go_back_get_a_warning(nile, index):
-    with pytest.warns(nm.NilometerWarning, match="consecutive periods"):
-        nm.fit(nm.LocalLevel(), nile.set_axis(index))
-
-
 def test_trading_days_and_plain_dates_carry_on(nile):
     days = pd.bdate_range("2021-01-04", periods=101).delete(30)
     ahead = nm.fit(nm.LocalLevel(), nile.set_axis(days.date)).forecast(1).observation

@@ -7,6 +7,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import nilometer as nm
 from nilometer.estimation.maximize import jacobian
+from nilometer.models.ets.track import Track
 
 TOURISTS = nm.data.load("tourists")["2005":]
 FORMS = [e + t + s for e in "AM" for t in ("N", "A", "Ad") for s in "NAM" if e + s != "AM"]
@@ -98,7 +99,9 @@ def test_parameters_are_recovered_in_any_units():
 def test_averaging_mixes_the_candidates_by_weight(nile):
     fit = nm.fit(nm.ETS(average=True), nile)
     weights = np.exp(-(fit.candidates["aicc"] - fit.aicc) / 2)
-    means, variances = np.transpose([member.forecast(5) for member in fit._members], (1, 0, 2))
+    means, variances = np.transpose(
+        [Track(x, nile.to_numpy()).forecast(5) for x in fit._members], (1, 0, 2)
+    )
     mean, square = (np.average(x, 0, weights) for x in (means, variances + means**2))
     ahead = fit.forecast(5).observation
     assert ahead.mean[:, 0] == approx(mean) and ahead.var[:, 0] == approx(square - mean**2)

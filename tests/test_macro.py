@@ -36,7 +36,7 @@ def test_simulated_factors_are_recovered(lags, dynamics):
     assert np.diag(np.corrcoef(fit.factors.mean.T, truth.state.T), 2).min() > 0.97  # signs too
     assert fit.system.T[0, :2, :2] == approx(np.array(T), abs=0.15)
     slopes = nm.estimation.maximize.jacobian(
-        lambda x: nm.loglik(fit.model.system(fit._optimum.space.values(x)), y), fit._optimum.x
+        lambda x: nm.loglik(fit.model.system(fit.optimum.space.values(x)), y), fit.optimum.x
     )
     assert np.abs(slopes).max() < 1e-3
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import nilometer as nm
 from nilometer.data import source
-from nilometer.kalman.observations import future_index
+from nilometer.timeaxis import TimeAxis
 
 VALUES = [1120.5, -1160.25, 963.0, np.nan, 12345.75, 0.5]
 CLEAN = "date,flow\n" + "".join(
@@ -176,7 +176,9 @@ def test_no_header(save):
 def test_dates_and_their_forecasts(save, dates, first, following):
     index = nm.read_series(save("date,y\n" + "".join(f"{x},1.5\n" for x in dates.split()))).index
     assert len(index) == 3
-    assert [str(x).removesuffix(" 00:00:00") for x in (index[0], future_index(index, 1)[0])] == [
+    assert [
+        str(x).removesuffix(" 00:00:00") for x in (index[0], TimeAxis.of(index).future(1)[0])
+    ] == [
         first,
         following,
     ]

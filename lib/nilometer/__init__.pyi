@@ -20,6 +20,7 @@ from .estimation import (
     Real,
     Stationary,
     Variance,
+    backtest,
     correlogram,
     diagnose,
     em,
@@ -28,6 +29,7 @@ from .estimation import (
 )
 from .kalman import (
     Estimate,
+    Predictive,
     StateSpace,
     augmented_filter,
     forecast,
@@ -90,6 +92,7 @@ __all__ = [
     "NilometerWarning",
     "NonGaussian",
     "Positive",
+    "Predictive",
     "Real",
     "Regression",
     "Seasonal",
@@ -101,6 +104,7 @@ __all__ = [
     "Trend",
     "Variance",
     "augmented_filter",
+    "backtest",
     "check",
     "correlogram",
     "course",

@@ -41,7 +41,7 @@ class _ForgivingCache(FunctionCache):
 def _cached(function: F, **options: bool) -> F:
     compiled = _njit(error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # nowhere to write a cache: compile in each process instead
-        compiled._cache = _ForgivingCache(function)
+        compiled._cache = _ForgivingCache(function)  # noqa: SLF001 (Numba has no other way in)
     return cast(F, compiled)
 
 

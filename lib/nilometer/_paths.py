@@ -1,9 +1,15 @@
 """Where the project's own files are: in the checkout, or packed inside an installed wheel."""
 
+import os
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent
 PROJECT = PACKAGE / "_project" if (PACKAGE / "_project").is_dir() else PACKAGE.parents[1]
+
+
+def bundled_folder() -> Path:
+    """The pipeline points this at the project folder's own copy."""
+    return Path(os.environ.get("NILOMETER_BUNDLED_DATA", PROJECT / "data"))
 
 
 def project_root() -> Path:

@@ -1,4 +1,4 @@
-"""Progress bars for long work. Off unless the command line turns them on."""
+"""Progress bars for long work. Most are off unless the command line turns them on."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,12 +9,12 @@ T = TypeVar("T")
 _shown = ContextVar("shown", default=False)
 
 
-def progress(items: Iterable[T], what: str) -> Iterable[T]:
-    if not _shown.get():
+def progress(items: Iterable[T], what: str, always: bool = False) -> Iterable[T]:
+    if not (always or _shown.get()):
         return items
-    from tqdm import tqdm
+    from tqdm.auto import tqdm
 
-    # disable=None: only on a terminal.
+    # disable=None: only on a terminal or in a notebook.
     return tqdm(items, desc=what, disable=None, leave=False, delay=0.5)
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from nilometer._paths import PROJECT, project_root
+from nilometer._paths import bundled_folder, project_root
 from nilometer.errors import DataError
 
 # For each role, the usual names in order of preference, without case, punctuation or ending.
@@ -30,11 +30,6 @@ COLUMNS = {
 ENDINGS = (".dat", ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".zip")
 DEFAULT_FOLDER = "data/course"
 Place = str | Path | None
-
-
-def bundled_folder() -> Path:
-    """The pipeline points this at the project folder's own copy."""
-    return Path(os.environ.get("NILOMETER_BUNDLED_DATA", PROJECT / "data"))
 
 
 def course_files(folder: Place) -> list[Path]:

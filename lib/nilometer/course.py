@@ -13,6 +13,7 @@ from nilometer.data import bundled
 from nilometer.data.cells import Column, listing
 from nilometer.data.reader import Table, read_series
 from nilometer.errors import DataError, NilometerError
+from nilometer.timeaxis import has_dates, has_periods, is_default, label
 from nilometer.volatility.realized import join_realized, parkinson
 from nilometer.volatility.returns import log_returns, looks_like_prices
 
@@ -34,7 +35,7 @@ class Dataset:
 
     def describe(self) -> dict[str, Any]:
         index = self.values.index
-        first, last = (str(x).removesuffix(" 00:00:00") for x in index[[0, -1]])
+        first, last = map(label, index[[0, -1]])
         names = "label", "stand_in", "published", "advice", "range_for_rv"
         facts = {name: getattr(self, name) for name in names}
         file = {"file": self.path.name, "sha256": checksum(self.path)}
@@ -47,7 +48,7 @@ def nile(folder: Place = None, file: Place = None) -> Dataset:
     if path is None:
         return Dataset(book, "Nile flow (bundled)", bundled.path("nile"), published=True)
     flow = read_series(path).rename("flow")
-    if isinstance(flow.index, pd.RangeIndex):
+    if is_default(flow.index):
         same_span = len(flow) == len(book)
         flow = flow.set_axis(book.index if same_span else flow.index + 1)
     return Dataset(flow, f"Nile flow ({path.name})", path, published=np.array_equal(flow, book))
@@ -67,11 +68,10 @@ def pound_dollar(folder: Place = None, file: Place = None) -> Dataset:
     returns = _main_series(Table(path)).rename("return")
     if looks_like_prices(returns):
         # A blank trading day is a holiday, and the next return spans it.
-        daily = isinstance(returns.index, pd.DatetimeIndex)
-        returns = log_returns(returns.dropna() if daily else returns, percent=True)
+        returns = log_returns(returns.dropna(), percent=True)
     # The book's series, known by its length and variance, carries no dates but has the stand-in's.
     book = len(returns) == 945 and any(abs(x * returns.std() - 0.7111) < 1e-4 for x in (1, 100))
-    if isinstance(returns.index, pd.RangeIndex):
+    if not has_dates(returns.index):
         dates = bundled.load("pound_dollar").index[1:]
         returns = returns.set_axis(dates if book else pd.RangeIndex(1, len(returns) + 1))
     return Dataset(returns, f"pound/dollar ({path.name})", path, published=book)
@@ -113,7 +113,7 @@ def stock_index(
     if not table.labels:  # a file of one symbol need not name it
         table = Table(path)
     close, high, low = (_column(table, *names) for names in (_CLOSE, ["high"], ["low"]))
-    if close is None or not isinstance(table.dates, pd.DatetimeIndex):
+    if close is None or table.dates is None:
         names = listing([column.name for column in table.numeric])
         raise DataError(f"{path.name} needs daily dates and a closing price; it has {names}.")
     if high and low and measure == "rv5" and not _column(table, measure):
@@ -134,8 +134,8 @@ def own(
     """A series of one's own for Part 1; without a file, US inflation. ``options`` go to the reader."""
     if not file:
         inflation = 400 * np.log(bundled.load("us_quarterly")["pcectpi"]).diff().dropna()
-        label = "US inflation, per cent a year (bundled example)"
-        return Dataset(inflation.rename("inflation"), label, bundled.path("us_quarterly"))
+        words = "US inflation, per cent a year (bundled example)"
+        return Dataset(inflation.rename("inflation"), words, bundled.path("us_quarterly"))
     path = named_file("own_series", file, folder)
     try:
         y = _main_series(Table(path, **options), column)
@@ -146,7 +146,7 @@ def own(
         raise DataError(cause + keywords) from None
     if y.diff().count() < 20 or y.diff().nunique() < 2:
         raise DataError(f"{path.name} needs more than 20 values in a row, whose changes vary.")
-    if isinstance(y.index, pd.RangeIndex):  # t counts from 1, as in the book
+    if is_default(y.index):  # t counts from 1, as in the book
         y = y.set_axis(y.index + 1)
     y = y.loc[y.first_valid_index() : y.last_valid_index()]
     return Dataset(y, f"{y.name} ({path.name})", path)
@@ -168,7 +168,7 @@ def _window(
     close: pd.Series, rv: pd.Series, start: str | None, end: str | None, opens: str | None
 ) -> pd.DataFrame:
     returns = log_returns(close.dropna())
-    if not isinstance(returns.index, pd.DatetimeIndex):
+    if has_periods(returns.index):
         raise DataError("The index needs daily prices; these are a month or more apart.")
     window = returns.loc[start or (None if end and opens and end < opens else opens) : end]
     if len(window) < 50:

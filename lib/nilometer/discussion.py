@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from nilometer.estimation.diagnostics import Diagnostics, correlogram
 from nilometer.estimation.result import Fit
-from nilometer.kalman.observations import label
+from nilometer.kalman.diagnostics import Diagnostics, correlogram
 from nilometer.kalman.textbook.local_level import Disturbances, Filtered, Smoothed
+from nilometer.timeaxis import label
 
 
 def _number(value: float) -> str:

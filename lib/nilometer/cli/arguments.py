@@ -197,16 +197,36 @@ MODELS: dict[str, tuple[str, Callable[[Add], Any] | None, list[str]]] = {
 }
 
 
-def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="nilometer", description="State space methods for your own data.")
-    top.add_argument("--version", action="version", version=f"nilometer {__version__}")
-    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+def _forecasting(add: Add) -> None:
+    add("--forecast", type=_count, metavar="N", help="forecast N periods ahead")
 
-    models = commands.add_parser("fit", help="fit a model to a file").add_subparsers(
-        metavar="MODEL", required=True
+
+def _backtesting(add: Add) -> None:
+    add("--steps", type=_count, default=1, metavar="N", help="the furthest horizon; default 1")
+    add(
+        "--first",
+        metavar="TIME",
+        help="the first origin, or a number of observations; default: halfway",
     )
+    add("--every", type=_count, default=1, metavar="N", help="periods from one origin to the next")
+    add(
+        "--refit",
+        type=_count,
+        default=1,
+        metavar="N",
+        help="estimate at every N-th origin; default 1",
+    )
+    add("--no-refit", action="store_false", dest="refit", help="estimate at the first origin only")
+    add("--window", type=_count, metavar="N", help="estimate on the last N periods; default: all")
+    add("--level", type=float, default=0.9, help="of the intervals; default 0.9")
+
+
+def _models(verb: str, parent: argparse.ArgumentParser, more: Callable[[Add], None]) -> None:
+    models = parent.add_subparsers(metavar="MODEL", required=True)
     for name, (words, own, aliases) in MODELS.items():
-        command = models.add_parser(name, aliases=aliases, help=words, description=f"Fit {words}.")
+        command = models.add_parser(
+            name, aliases=aliases, help=words, description=f"{verb} {words}."
+        )
         command.set_defaults(model=name)
         add = command.add_argument
         add(
@@ -216,7 +236,7 @@ def parser() -> argparse.ArgumentParser:
             metavar="NAME",
             help="or its number; repeat it for several series",
         )
-        add("--forecast", type=_count, metavar="N", help="forecast N periods ahead")
+        more(add)
         add("--log", action="store_true", help="fit the natural log of the data")
         add(
             "--fix",
@@ -229,6 +249,18 @@ def parser() -> argparse.ArgumentParser:
         if own is not None:
             own(command.add_argument_group("the model").add_argument)
         _file(command)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="nilometer", description="State space methods for your own data.")
+    top.add_argument("--version", action="version", version=f"nilometer {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    _models("Fit", commands.add_parser("fit", help="fit a model to a file"), _forecasting)
+    _models(
+        "Backtest",
+        commands.add_parser("backtest", help="judge a model's past forecasts"),
+        _backtesting,
+    )
 
     command = commands.add_parser("natural-rate", help="the natural rate of interest, r*")
     command.add_argument("--model", choices=("hlw", "lw"), default="hlw")

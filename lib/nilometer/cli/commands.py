@@ -10,11 +10,11 @@ import pandas as pd
 import nilometer as nm
 from nilometer._checks import real
 from nilometer._progress import progress
-from nilometer.cli.fitting import fit_file, reader_options
+from nilometer.cli.fitting import model_and_data, reader_options
 from nilometer.cli.output import check_outputs, write_csv, write_figure
-from nilometer.kalman.observations import label
 from nilometer.pipeline.results import plain_data
 from nilometer.project import lay_out
+from nilometer.timeaxis import label
 from nilometer.volatility.exact_fit import ExactFit
 from nilometer.volatility.qml import QMLFit
 
@@ -30,22 +30,10 @@ def _print_json(content: dict[str, Any]) -> None:
 
 def fit(options: Namespace) -> int:
     check_outputs([options.file], options.csv, options.plot)
-    result: Any = fit_file(options)
+    result: Any = nm.fit(*model_and_data(options), fixed=dict(options.fix))
     forecast = table = None
-    heading = "Forecasts, with 90% limits"
     if options.forecast:
-        forecast = table = result.forecast(options.forecast)
-        if isinstance(result, QMLFit):
-            table = result.forecast_volatility(options.forecast)
-            heading = "Forecasts of the standard deviation, with 90% limits"
-        elif isinstance(result, ExactFit):
-            table = forecast.add_prefix("variance_")
-        elif isinstance(forecast, pd.DataFrame):
-            heading = "Forecasts of the mean, with 90% limits for that mean"
-        else:
-            table = forecast.observation.to_frame(0.9).join(
-                getattr(forecast, "probabilities", pd.DataFrame()).add_prefix("regime")
-            )
+        forecast, table, heading = _forecast(result, options.forecast)
     if options.csv:
         paths = result.to_frame()
         paths = paths.set_axis(_distinct(paths.columns), axis=1)
@@ -68,6 +56,60 @@ def fit(options: Namespace) -> int:
             print(
                 f"\n{heading}\n" + table.rename_axis(None).to_string(float_format="{:.6g}".format)
             )
+    return 0
+
+
+def _forecast(result: Any, steps: int) -> tuple[Any, pd.DataFrame, str]:
+    """The forecast to draw; a table of the data ahead, with the model's own view; and its heading."""
+    ahead = result.predict(steps)
+    table, heading = ahead.to_frame(0.9), "Forecasts, with 90% limits"
+    if isinstance(result, QMLFit | ExactFit):
+        if isinstance(result, ExactFit):
+            table, what = result.forecast(steps).add_prefix("variance_"), "variance"
+        else:
+            table, what = result.forecast_volatility(steps), "standard deviation"
+        risk = {f"value_at_risk_{x}": ahead.value_at_risk(x / 100).iloc[:, 0] for x in (95, 99)}
+        heading = f"Forecasts of the {what}, with 90% limits, and the value at risk"
+        return result.forecast(steps), table.assign(**risk), heading
+    if isinstance(result.model, nm.NonGaussian):
+        table, heading = (
+            result.forecast(steps).join(table, rsuffix="_"),
+            "Forecasts of the mean and then of the data, with 90% limits",
+        )
+    elif isinstance(result.model, nm.MarkovSwitching):
+        table = table.join(result.forecast(steps).probabilities.add_prefix("regime"))
+    return ahead, table, heading
+
+
+def backtest(options: Namespace) -> int:
+    check_outputs([options.file], options.csv, options.plot)
+    first = int(options.first) if (options.first or "").isdecimal() else options.first
+    result = nm.backtest(
+        *model_and_data(options),
+        options.steps,
+        first=first,
+        every=options.every,
+        refit=options.refit,
+        window=options.window,
+        level=options.level,
+        fixed=dict(options.fix),
+    )
+    if options.csv:
+        write_csv(result.to_frame().set_index("origin"), options.csv)
+    if options.plot:
+        write_figure(result.plot(), options.plot, options.file.name + ", in logs" * options.log)
+    if options.json:
+        errors = result.errors.reset_index().to_dict("records")
+        _print_json(
+            {
+                "model": str(result.model),
+                "level": result.level,
+                "errors": errors,
+                "notes": result.notes,
+            }
+        )
+    else:
+        print(result.summary())
     return 0
 
 

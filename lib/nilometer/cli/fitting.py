@@ -1,4 +1,4 @@
-"""From the options of ``nilometer fit`` to a fitted model."""
+"""From the options of ``nilometer fit`` and ``backtest`` to a model and its data."""
 
 import warnings
 from argparse import Namespace
@@ -11,10 +11,12 @@ import pandas as pd
 import nilometer as nm
 from nilometer.data.reader import Options, Table
 from nilometer.errors import DataError, ModelError, NilometerWarning
-from nilometer.estimation.result import BaseFit
-from nilometer.kalman.observations import label
+from nilometer.estimation.base import BaseFit
+from nilometer.estimation.model import Estimable
+from nilometer.kalman.observations import Observations
 from nilometer.macro.hp import HodrickPrescott
 from nilometer.models.components import Component
+from nilometer.timeaxis import has_dates, has_periods, label
 from nilometer.volatility.returns import looks_like_prices
 
 
@@ -28,7 +30,7 @@ def _read(options: Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     names = getattr(options, "regressor", None) or [
         x for x in [getattr(options, "times", None)] if x
     ]
-    others = [table.one(name) for name in names]
+    others = [table.find(name) for name in names]  # a column of words becomes dummies
     chosen = [table.one(name) for name in options.column]
     if not chosen:
         rest = [column for column in table.numeric if column not in others]
@@ -51,7 +53,7 @@ def _read(options: Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     return y, X if others else None
 
 
-def _structural(options: Namespace, y: pd.DataFrame, X: pd.DataFrame | None) -> nm.Structural:
+def _structural(options: Namespace, X: pd.DataFrame | None) -> nm.Structural:
     trends = {
         "level": nm.Level(),
         "linear": nm.Trend(),
@@ -67,16 +69,13 @@ def _structural(options: Namespace, y: pd.DataFrame, X: pd.DataFrame | None) -> 
     parts += [nm.Cycle(options.cycle)] if options.cycle else []
     parts += [nm.AR(options.ar)] if options.ar else []
     parts += [] if X is None else [nm.Regression(X, options.coefficients)]
-    undated = isinstance(y.index, pd.RangeIndex)
-    for kind in ("step", "pulse"):
-        parts += [
-            nm.Intervention(int(at) if undated and at.isdecimal() else at, kind)
-            for at in getattr(options, kind)
-        ]
+    parts += [
+        nm.Intervention(at, kind) for kind in ("step", "pulse") for at in getattr(options, kind)
+    ]
     return nm.Structural(*parts)
 
 
-def _volatility(options: Namespace, series: pd.Series, fixed: dict[str, float]) -> BaseFit:
+def _volatility(options: Namespace, series: pd.Series) -> tuple[Any, pd.Series]:
     prices = looks_like_prices(series) if options.prices is None else options.prices
     if prices is None:
         raise DataError(
@@ -90,50 +89,60 @@ def _volatility(options: Namespace, series: pd.Series, fixed: dict[str, float]) 
                 stacklevel=1,
             )
         # A blank trading day is a holiday, and the next return spans it.
-        series = nm.volatility.log_returns(
-            series.dropna() if isinstance(series.index, pd.DatetimeIndex) else series
-        )
+        series = nm.volatility.log_returns(series.dropna())
     if options.errors == "t" and options.method == "qml":
         raise ModelError("--errors t needs --method exact.")
     if options.method == "exact" or options.errors == "t":
-        return nm.volatility.fit_exact(series, errors=options.errors, fixed=fixed)
-    return nm.volatility.fit_qml(series, fixed=fixed)
+        return nm.volatility.ExactSV(errors=options.errors), series
+    return nm.volatility.QuasiSV(), series
 
 
-def _spline(y: pd.DataFrame, times: pd.DataFrame | None, fixed: dict[str, float]) -> BaseFit:
+def _spline(y: pd.DataFrame, times: pd.DataFrame | None) -> tuple[Any, pd.DataFrame]:
     if times is None:
-        return nm.fit(
-            nm.Spline(y.index if isinstance(y.index, pd.DatetimeIndex) else np.arange(len(y))),
-            y,
-            fixed=fixed,
-        )
-    y = y.set_axis(pd.Index(times.iloc[: len(y), 0])).sort_index(kind="stable")
-    return nm.fit(nm.Spline(y.index), y, fixed=fixed)
+        by_day = has_dates(y.index) and not has_periods(y.index)
+        return nm.Spline(y.index if by_day else np.arange(len(y))), y
+    y = y.set_axis(pd.Index(times.iloc[: len(y), 0]))
+    return nm.Spline(y.index), y
 
 
-def fit_file(options: Namespace) -> BaseFit:
-    (y, X), name, fixed, o = _read(options), options.model, dict(options.fix), options
+class _BestARIMA(Estimable[BaseFit]):
+    """``select_arima`` as a model, so that a backtest chooses the orders anew with each estimate."""
+
+    def __init__(self, options: Namespace, X: pd.DataFrame | None) -> None:
+        self.orders = options.order or (3, 0, 3), options.seasonal_order
+        self.criterion, self.rest = options.select, {"X": X, "constant": options.constant}
+
+    def seasonal_periods(self) -> tuple[float, ...]:
+        return nm.ARIMA(*self.orders).seasonal_periods()
+
+    def fitted_to(self, data: Observations, start: Any, fixed: Any, iterations: int) -> BaseFit:
+        return nm.select_arima(data, *self.orders, criterion=self.criterion, **self.rest).best
+
+    def __repr__(self) -> str:
+        return f"ARIMA chosen by {self.criterion.upper()}"
+
+
+def model_and_data(options: Namespace) -> tuple[Any, Any]:
+    (y, X), name, o = _read(options), options.model, options
     model: Any
     if name == "sv":
         if o.log:
             raise ModelError("sv takes the logs of --prices itself; leave out --log.")
-        return _volatility(o, y.iloc[:, 0], fixed)
+        return _volatility(o, y.iloc[:, 0])
     if name == "spline":
-        return _spline(y, X, fixed)
+        return _spline(y, X)
     if name == "arima" and o.select:
-        if fixed:
+        if o.fix:
             raise ModelError("--fix does not go with --select.")
-        return nm.select_arima(
-            y, o.order or (3, 0, 3), o.seasonal_order, criterion=o.select, X=X, constant=o.constant
-        ).best
-    if name in ("poisson", "binary", "student-t"):
-        model = nm.NonGaussian(_structural(o, y, X), name.removeprefix("student-"), o.draws, o.seed)
+        model = _BestARIMA(o, X)
+    elif name in ("poisson", "binary", "student-t"):
+        model = nm.NonGaussian(_structural(o, X), name.removeprefix("student-"), o.draws, o.seed)
     else:
         model = {
             "local-level": nm.LocalLevel,
             "local-linear-trend": lambda: nm.Structural(nm.Trend()),
             "smooth-trend": lambda: nm.Structural(nm.SmoothTrend()),
-            "structural": lambda: _structural(o, y, X),
+            "structural": lambda: _structural(o, X),
             "hp": lambda: HodrickPrescott(o.smoothing),
             "arima": lambda: nm.ARIMA(
                 o.order or (1, 0, 0), o.seasonal_order, X=X, constant=o.constant
@@ -151,4 +160,4 @@ def fit_file(options: Namespace) -> BaseFit:
             ),
             "ets": lambda: nm.ETS(o.form, o.period, criterion=o.criterion, average=o.average),
         }[name]()
-    return nm.fit(model, y, fixed=fixed)
+    return model, y

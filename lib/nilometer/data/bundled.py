@@ -5,8 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from nilometer._checks import one_of
-from nilometer._sources import bundled_folder
+from nilometer._paths import bundled_folder
 from nilometer.data.reader import read_table
+from nilometer.timeaxis import is_default
 
 # Lists of things, not series: their rows are not times.
 _LISTS = {
@@ -35,6 +36,6 @@ def load(name: str) -> pd.Series | pd.DataFrame:
     if name in _LISTS:
         return pd.read_csv(file, index_col=0, parse_dates=_LISTS[name])
     table = read_table(file)
-    if isinstance(table.index, pd.RangeIndex):  # undated: t counts from 1, as in the book
+    if is_default(table.index):  # undated: t counts from 1, as in the book
         table.index += 1
     return table.iloc[:, 0] if table.shape[1] == 1 else table

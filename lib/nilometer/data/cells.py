@@ -9,6 +9,7 @@ import numpy as np
 
 from nilometer._jit import Array
 from nilometer.errors import DataError
+from nilometer.timeaxis.text import DATES
 
 _MARKS = (
     ". .. ... - -- – — : na n/a n.a. n.a <na> nan null none nd #n/a #na #nv #n/b #n/d \\n missing"
@@ -29,23 +30,6 @@ def _number(decimal: str, group: str) -> re.Pattern[str]:
 
 
 NUMBER = {".": _number(r"\.", ","), ",": _number(",", r"\.")}
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-TIME = r"[ T]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
-ZONE = r" ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)"
-# The shapes of a date, by name. Years and the like that are plain numbers are not among them.
-DATES = {
-    name: re.compile(pattern, re.IGNORECASE)
-    for name, pattern in {
-        "year first": rf"\d{{4}}([-/.])\d\d?\1\d\d?(?:{TIME}(?:{ZONE})?)?",
-        "year last": rf"\d\d?([-/.])\d\d?\1(?:\d{{4}}|\d\d)(?:,?{TIME}(?:{ZONE})?)?",
-        "quarter": r"(?P<year>\d{4})[-:/ ]?q(?P<part>[1-4])",
-        "quarter first": r"q(?P<part>[1-4])[-/ ]?(?P<year>\d{4})",
-        "month": r"(?P<year>\d{4})(?:[-/]|[- ]?m)(?P<part>\d\d?)",
-        "month first": r"(?P<part>\d\d?)[-/](?P<year>\d{4})",
-        "named month": rf"{_MONTH}[- ](?:\d{{4}}|\d\d)|\d{{4}}[- ]{_MONTH}",
-        "named day": rf"(?:[a-z]+day, )?(?:\d\d?[- ]?{_MONTH}[- ]?|{_MONTH} \d\d?,? )(?:\d{{4}}|\d\d)",
-    }.items()
-}
 
 
 def kind(cell: str) -> str:

@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from nilometer._checks import one_of
-from nilometer.data.cells import TIME, Column, decimal_mark, listing, numbers, option
-from nilometer.data.dates import month_number, parse_dates, periods, regular
+from nilometer.data.cells import Column, decimal_mark, listing, numbers, option
+from nilometer.data.dates import parse_dates
 from nilometer.data.layout import find_columns
 from nilometer.data.source import read_grid
 from nilometer.errors import DataError, ModelError, NilometerWarning
+from nilometer.timeaxis import label, on_calendar
+from nilometer.timeaxis.text import TIME, month_number, periods
 
 _COUNTER = re.compile(r"|unnamed: ?0|index|idx|row(names)?|obs|id|no\.?|nr|#|t|time", re.IGNORECASE)
 
@@ -104,7 +106,7 @@ class Table:
             parts = [month_number(x) or int(re.sub(r"\D", "", x) or 0) for x in part.cells]
             used = [by_name["year"], part, by_name.get("day")]
             per_year = 12 if "month" in by_name else 4
-            dates = periods(part, numbers(by_name["year"], "."), parts, per_year)
+            dates = periods(part.refuse, numbers(by_name["year"], "."), parts, per_year)
             if "day" in by_name:
                 days = [f"{a}-{b}" for a, b in zip(dates, by_name["day"].cells, strict=True)]
                 dates = parse_dates(replace(part, cells=days, kind="date"), None, True)
@@ -200,7 +202,7 @@ class Table:
         table = table.set_axis((self.dates if rows is None else self.dates[rows]).rename("date"))
         if table.index.has_duplicates:
             table = self._without_repeats(table, chosen[0])
-        return regular(table.sort_index(kind="stable"))
+        return on_calendar(table)
 
     @property
     def labels(self) -> list[Column]:
@@ -235,7 +237,7 @@ class Table:
         if keep is None:
             again = int(table.index.duplicated().argmax())
             first = int((table.index == table.index[again]).argmax())
-            date = str(table.index[again]).removesuffix(" 00:00:00")
+            date = label(table.index[again])
             line = any_column.place(first).rpartition(", ")[2]
             raise DataError(
                 f"{any_column.place(again)}: the date {date} is repeated from {line}. "

@@ -1,5 +1,7 @@
 """Estimation: constraints, maximum likelihood, EM and diagnostics."""
 
+from nilometer.estimation.backtest import backtest
+from nilometer.estimation.base import lr_test
 from nilometer.estimation.constraints import (
     Constraint,
     Covariance,
@@ -10,11 +12,11 @@ from nilometer.estimation.constraints import (
     Stationary,
     Variance,
 )
-from nilometer.estimation.diagnostics import Diagnostics, correlogram, diagnose
 from nilometer.estimation.em import EMResult, em
 from nilometer.estimation.fitting import fit
 from nilometer.estimation.model import Custom, Model
-from nilometer.estimation.result import Fit, lr_test
+from nilometer.estimation.result import Fit
+from nilometer.kalman.diagnostics import Diagnostics, correlogram, diagnose
 
 __all__ = [
     "Constraint",
@@ -30,6 +32,7 @@ __all__ = [
     "Real",
     "Stationary",
     "Variance",
+    "backtest",
     "correlogram",
     "diagnose",
     "em",

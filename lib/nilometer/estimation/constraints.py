@@ -43,7 +43,7 @@ class Constraint(ABC):
     def report(self, value: Any) -> Array:
         return np.ravel(value)
 
-    def _from_report(self, numbers: list[float]) -> Array | None:
+    def from_report(self, numbers: list[float]) -> Array | None:
         """The value that reports these numbers, if they determine it."""
         complete = len(numbers) == np.size(self.start)
         return np.reshape(numbers, np.shape(self.start)) if complete else None
@@ -222,7 +222,7 @@ class Covariance(Constraint):
     def report(self, value: Any) -> Array:
         return np.asarray(value)[self._lower]
 
-    def _from_report(self, numbers: list[float]) -> Array:
+    def from_report(self, numbers: list[float]) -> Array:
         matrix = np.empty(self.start.shape)
         matrix[self._lower] = matrix.T[self._lower] = numbers
         return matrix

@@ -128,7 +128,7 @@ def _observation_step(
         return {}
     (n, p), m = data.values.shape, model.m
     H_mask, Z_mask = masks.get("H", np.zeros((p, p), bool)), masks.get("Z", np.zeros((p, m), bool))
-    if model._correlated or (H_mask & ~np.eye(p, dtype=bool)).any():
+    if model.correlated or (H_mask & ~np.eye(p, dtype=bool)).any():
         joint = run_smoother(with_noise_in_state(model), data).state
         moments = joint.mean.T @ joint.mean + joint.cov.sum(axis=0)
         squares, products = moments[:m, :m], moments[m:, :m]

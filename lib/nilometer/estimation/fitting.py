@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -11,57 +12,64 @@ import pandas as pd
 from nilometer._checks import whole
 from nilometer._jit import Array
 from nilometer.errors import ConvergenceWarning, DataError, ModelError, NilometerWarning
+from nilometer.estimation.base import BaseFit
 from nilometer.estimation.constraints import Variance
 from nilometer.estimation.maximize import maximize
-from nilometer.estimation.model import Estimable, Model
-from nilometer.estimation.result import BaseFit, Fit
+from nilometer.estimation.model import Estimable, Model, Specification
+from nilometer.estimation.result import Fit
 from nilometer.estimation.score import Likelihood, VarianceLikelihood
 from nilometer.estimation.space import Space
-from nilometer.kalman.observations import Observations, observations, uneven_at
+from nilometer.kalman.observations import Observations, observations
 from nilometer.kalman.passes import next_state, run_forward, warn_if_diffuse
 
 Result = TypeVar("Result", bound=BaseFit)
 
 
-def fit(
-    model: Estimable[Result],
+@overload
+def fit(model: Estimable[Result], y: Any, **options: Any) -> Result: ...
+@overload
+def fit(model: Model, y: Any, **options: Any) -> Fit: ...
+def fit(  # type: ignore[misc]
+    model: Specification,
     y: Any,
     *,
     start: Mapping[str, Any] | None = None,
     fixed: Mapping[str, Any] | None = None,
     iterations: int = 1000,
-) -> Result:
+) -> BaseFit:
     """Estimate a model's parameters by maximum likelihood.
 
     ``start`` adds a starting point to the model's own, and ``fixed`` holds parameters at given
     values; both are by name. ``iterations`` limits each search.
     """
-    if not isinstance(model, Estimable):
-        hint = " Call it: add ()." if isinstance(model, type) else ""
-        raise ModelError(
-            "model must have parameters to estimate, such as LocalLevel() or Custom(...); "
-            f"got {model!r}.{hint}"
-        )
-    data = observations(y).copy()
+    data = y if isinstance(y, Observations) else arranged(model, y)
     empty = np.isnan(data.values).all(axis=0)
     if empty.any():
         raise DataError(f"{data.names[empty.argmax()]} has no observations: all are missing.")
-    if model._evenly_spaced and (t := uneven_at(data.index)) is not None:
-        warnings.warn(
-            f"y goes from {data.where(t)} to {data.where(t + 1)}, but its rows are taken as "
-            "consecutive periods. Sort it, and give each absent period a row of NaN (.reindex).",
-            NilometerWarning,
-            stacklevel=2,
-        )
     for name, values in (("start", start), ("fixed", fixed)):
         if not isinstance(values, Mapping | pd.Series | None):
             raise ModelError(
                 f"{name} must give values by name, as in {{'phi': 0.5}}; got {values!r}."
             )
     given = [{} if values is None else dict(values) for values in (start, fixed)]
-    result = model._estimate(data, given[0], given[1], whole(iterations, "iterations"))
+    how = model.fitted_to if isinstance(model, Estimable) else partial(estimate, model)  # type: ignore[arg-type]
+    result = how(data, given[0], given[1], whole(iterations, "iterations"))
     warn_unless_converged(result)
     return result
+
+
+def arranged(model: Any, y: Any) -> Observations:
+    """``y`` on the time axis that the model needs, with a warning if its rows are not evenly spaced."""
+    if not isinstance(model, Model | Estimable):
+        hint = " Call it: add ()." if isinstance(model, type) else ""
+        raise ModelError(
+            "model must have parameters to estimate, such as LocalLevel() or Custom(...); "
+            f"got {model!r}.{hint}"
+        )
+    data = model.arranged_data(observations(y).copy())
+    if data.placed and (doubt := data.placed.doubt):
+        warnings.warn(doubt, NilometerWarning, stacklevel=3)
+    return data
 
 
 def warn_unless_converged(result: BaseFit) -> None:
@@ -77,14 +85,14 @@ def estimate(
     fixed: Mapping[str, Any],
     iterations: int,
 ) -> Fit:
-    y = data.values
+    model, y = model.sized_for(data), data.values
     observed = int(np.count_nonzero(y == y))
     if observed < 2:
         raise DataError("y has one observation, which is too few to estimate anything.")
     space = Space(model.parameters(y), fixed)
     variances = [at.start for c, at in space.free.values() if isinstance(c, Variance)]
-    linear = model._linear and 0 < len(variances) == space.size
-    searched, reduced = model._reduced(data)
+    linear = model.linear_in_variances and 0 < len(variances) == space.size
+    searched, reduced = model.reduced_form(data)
     objective = (VarianceLikelihood if linear else Likelihood)(space, searched.system, reduced)
     first = space.point({})
     diffuse = int(objective.system(first).diffuse.sum())
@@ -114,7 +122,7 @@ def estimate(
     if not forward.resolved:
         warn_if_diffuse(system, next_state(forward.belief))
     # Prediction variances at the level of rounding, or none at all, mean an unbounded likelihood.
-    F, size = forward.errors[1], np.fmax.reduce(np.abs(y), axis=0)
+    F, size = forward.errors.F, np.fmax.reduce(np.abs(y), axis=0)
     if space.size and (np.fmin.reduce(F, axis=0) <= (1e-13 * size) ** 2).any():
         raise DataError(
             f"{model!r} reproduces the data exactly, so the likelihood has no maximum. Is a "

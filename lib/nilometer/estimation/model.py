@@ -3,33 +3,38 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from nilometer._jit import Array
 from nilometer.errors import DataError, ModelError
 from nilometer.estimation.constraints import Constraint, Values, Variance
 from nilometer.kalman.model import StateSpace
-from nilometer.kalman.observations import Observations, future_index
-
-if TYPE_CHECKING:
-    from nilometer.estimation.result import Fit
+from nilometer.kalman.observations import Observations
+from nilometer.kalman.regressors import Regressors
 
 Result = TypeVar("Result", covariant=True)
 
 
-class Estimable(ABC, Generic[Result]):
-    """Anything that ``fit`` accepts."""
+class Specification:
+    """Anything that ``fit`` accepts: a :class:`Model`, or an :class:`Estimable`."""
 
-    @property
-    def _evenly_spaced(self) -> bool:
-        """Whether each row is taken as the next period."""
-        return True
+    def seasonal_periods(self) -> tuple[float, ...]:
+        """The lengths of the patterns that an absent day would shift."""
+        return ()
+
+    def arranged_data(self, data: Observations) -> Observations:
+        """The data on the time axis that this model needs."""
+        seasons = self.seasonal_periods()
+        return data.on(data.axis.with_seasons(seasons)) if seasons and data.placed else data
+
+
+class Estimable(Specification, ABC, Generic[Result]):
+    """A model that has its own way to its maximum."""
 
     @abstractmethod
-    def _estimate(
+    def fitted_to(
         self,
         data: Observations,
         start: Mapping[str, Any],
@@ -38,7 +43,7 @@ class Estimable(ABC, Generic[Result]):
     ) -> Result: ...
 
 
-class Model(Estimable["Fit"]):
+class Model(Specification, ABC):
     """A map from parameters to system matrices. Write ``parameters`` and ``system``.
 
     For a model that needs nothing more, :class:`Custom` is shorter.
@@ -46,7 +51,8 @@ class Model(Estimable["Fit"]):
 
     # A promise that each Variance enters only H or Q, linearly, and not through a stationary
     # start. If all parameters are such, fitting skips rebuilding the matrices.
-    _linear = False
+    linear_in_variances = False
+    noise_component: str | None = None  # a name under which pictures show the smoothed noise
 
     @abstractmethod
     def parameters(self, y: Array) -> dict[str, Constraint]:
@@ -65,42 +71,37 @@ class Model(Estimable["Fit"]):
         system = self.system(values)
         return dict(zip(system.names, np.eye(system.m)[:, None, None, :], strict=True))
 
-    def _future(self, index: pd.Index, steps: int) -> pd.Index:
-        """The labels of the forecasts."""
-        return future_index(index, steps)
-
-    def _coefficients(self) -> list[str]:
+    def coefficient_states(self) -> list[str]:
         """The states that are fixed regression coefficients."""
         return []
 
-    def _reduced(self, data: Observations) -> tuple["Model", Observations]:
+    def regressor_tables(self) -> list[Regressors]:
+        """The user's regressors, whose future values a forecast needs."""
+        return []
+
+    def reduced_form(self, data: Observations) -> tuple["Model", Observations]:
         """A smaller model and its data, whose likelihood differs from this one's by a constant."""
         return self, data
 
-    def _notes(self, y: Array) -> list[str]:
+    def remarks_on(self, y: Array) -> list[str]:
         """Remarks for the summary."""
         return []
 
-    def _bound(self, data: Observations) -> "Model":
+    def sized_for(self, data: Observations) -> "Model":
         """This model, checked against the data and sized for them."""
         return self
 
-    def _extended(self, steps: int, X: Any) -> "Model":
-        """This model with its matrices continued for forecasts, given future regressors."""
-        if X is not None:
-            raise ModelError("This model has no regressors, so forecast() takes no X.")
+    def carried_over(self, longer: Observations, X: Any) -> "Model":
+        """The sized model, continued over the new times of ``longer`` with the regressors ``X``."""
         return self
 
-    def _estimate(
-        self,
-        data: Observations,
-        start: Mapping[str, Any],
-        fixed: Mapping[str, Any],
-        iterations: int,
-    ) -> "Fit":
-        from nilometer.estimation.fitting import estimate
-
-        return estimate(self._bound(data), data, start, fixed, iterations)
+    def arranged_data(self, data: Observations) -> Observations:
+        data = super().arranged_data(data)
+        if data.axis.moved is None or self.sized_for(data) is not self:
+            return data
+        # Its matrices cannot follow the data, so they may have been written for the rows as given.
+        starts = {name: x.start for name, x in self.parameters(data.values).items()}
+        return data.for_matrices(self.system(starts).n)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"

@@ -1,145 +1,35 @@
-"""What a fit returns."""
+"""The fit of a linear Gaussian model."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from nilometer._checks import one_of, whole
+from nilometer._checks import one_of
 from nilometer._jit import Array
-from nilometer.errors import DataError, ModelError
-from nilometer.estimation.constraints import Values
-from nilometer.estimation.diagnostics import Diagnostics, Test, chi_square, diagnose
+from nilometer.errors import DataError
+from nilometer.estimation.base import BaseFit
 from nilometer.estimation.maximize import Optimum
 from nilometer.estimation.model import Model
-from nilometer.estimation.summary import Summary
-from nilometer.kalman import FilterResult, Forecast, SmootherResult, StateSpace
+from nilometer.kalman import (
+    FilterResult,
+    Forecast,
+    Predictive,
+    SmootherResult,
+    StateSpace,
+    kalman_filter,
+    kalman_smoother,
+    loglik,
+)
 from nilometer.kalman.estimate import Estimate, Moments
-from nilometer.kalman.filter import kalman_filter
-from nilometer.kalman.forecast import forecast
-from nilometer.kalman.observations import Observations, label
-from nilometer.kalman.smoother import kalman_smoother
+from nilometer.kalman.forecast import forecast_from
+from nilometer.kalman.observations import Observations
+from nilometer.plots.panel import Curve, Panel, plain
+from nilometer.timeaxis import is_default
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-class BaseFit:
-    """The estimates and the measures of fit that every model has."""
-
-    _diffuse = 0  # initial states, which count as parameters in AIC and BIC (DK §7.4)
-
-    def __init__(self, model: Any, data: Observations, optimum: Optimum) -> None:
-        self.model, self._data, self._optimum = model, data, optimum
-        self.loglik: float = float(optimum.loglik)
-        self.converged: bool = optimum.converged
-
-    @staticmethod
-    def _check_forecast(forecast: object) -> None:
-        if not (
-            forecast is None
-            or isinstance(forecast, pd.DataFrame)
-            or hasattr(forecast, "observation")
-        ):
-            raise ModelError("plot takes a forecast, as in fit.plot(fit.forecast(10)).")
-
-    @property
-    def y(self) -> pd.DataFrame:
-        """The data that were fitted."""
-        return pd.DataFrame(self._data.values.copy(), self._data.index, list(self._data.names))
-
-    @property
-    def n(self) -> int:
-        """The number of times with an observation."""
-        return int((~np.isnan(self._data.values)).any(axis=1).sum())
-
-    @property
-    def values(self) -> Values:
-        """The estimates as the model takes them: by name, with blocks as arrays."""
-        return self._optimum.space.values(self._optimum.x)
-
-    @cached_property
-    def params(self) -> pd.Series:
-        space = self._optimum.space
-        return pd.Series(space.report(self._optimum.x), space.names())
-
-    @cached_property
-    def cov(self) -> pd.DataFrame:
-        """The estimates' covariance; NaN for one that is fixed, on a bound or undetermined."""
-        return pd.DataFrame(self._cov, self.params.index, self.params.index)
-
-    @cached_property
-    def _cov(self) -> Array:
-        return self._covariance()
-
-    def _covariance(self) -> Array:
-        return self._optimum.covariance()
-
-    @property
-    def stderr(self) -> pd.Series:
-        return pd.Series(np.sqrt(np.diag(self._cov)), self.params.index)
-
-    @property
-    def estimates(self) -> pd.DataFrame:
-        """``params`` and ``stderr`` side by side."""
-        return pd.DataFrame({"estimate": self.params, "std. error": self.stderr})
-
-    @property
-    def on_bound(self) -> list[str]:
-        """The parameters whose estimate is on a bound, as a variance of zero is."""
-        return self._optimum.space.bounded(self._optimum.x, self._optimum.held)
-
-    @property
-    def df(self) -> int:
-        """The number of estimated parameters, plus that of diffuse initial states."""
-        return self._optimum.space.size + self._diffuse
-
-    @property
-    def aic(self) -> float:
-        return 2 * self.df - 2 * self.loglik
-
-    @property
-    def bic(self) -> float:
-        return math.log(self.n) * self.df - 2 * self.loglik
-
-    @property
-    def notes(self) -> list[str]:
-        """What to know before trusting the estimates."""
-        space = self._optimum.space
-        fixed = space.names(space.fixed)
-        flat = [x for x in self.params.index[self.stderr.isna()] if x not in fixed + self.on_bound]
-        notes = [] if self.converged else ["The search did NOT converge. Try other start values."]
-        for names, text in (
-            (self.on_bound, "On a bound, so without a standard error"),
-            (flat, "Not determined by the data"),
-            (fixed, "Held fixed"),
-        ):
-            notes += [f"{text}: {', '.join(names)}."] * bool(names)
-        return notes
-
-    def summary(self) -> Summary:
-        """The estimates and checks, as text when printed and as tables in Jupyter."""
-        index = self._data.index
-        facts = {
-            "Observations": f"{self.n} ({label(index[0])} to {label(index[-1])})",
-            "Log-likelihood": f"{self.loglik:.4f}",
-            "AIC": f"{self.aic:.3f}",
-            "BIC": f"{self.bic:.3f}",
-            "Converged": "yes" if self.converged else "NO",
-        }
-        series = ", ".join(self._data.names[:4]) + ", …" * (len(self._data.names) > 4)
-        tables = {"Parameters": self.estimates} | self._tables()
-        return Summary(f"{self.model} fitted to {series}", facts, tables, self.notes)
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {}
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {self.model}: log-likelihood {self.loglik:.4f}>"
+_MOST_SERIES, _MOST_COMPONENTS = 4, 8  # in a picture
 
 
 class Fit(BaseFit):
@@ -150,62 +40,63 @@ class Fit(BaseFit):
     def __init__(
         self, model: Model, data: Observations, optimum: Optimum, system: StateSpace
     ) -> None:
-        super().__init__(model, data, optimum)
-        self.system = system
-        self._diffuse = int(system.diffuse.sum())
+        super().__init__(model, data, optimum, model.regressor_tables())
+        self.system, self.diffuse_states = system, int(system.diffuse.sum())
 
     def filter(self) -> FilterResult:
-        return kalman_filter(self.system, self._data)
+        return kalman_filter(self.system, self.data)
 
     def smooth(self) -> SmootherResult:
-        return kalman_smoother(self.system, self._data)
+        return kalman_smoother(self.system, self.data)
 
     def forecast(self, steps: int = 1, X: Any = None) -> Forecast:
-        """Forecasts at the estimates. ``X`` holds the regressors' future values, if any."""
-        model = self.model._extended(whole(steps, "steps"), X)
-        ahead = forecast(model.system(self.values), self._data, steps)
-        index = self.model._future(self._data.index, steps)
-        return Forecast(*(replace(x, index=index) for x in (ahead.state, ahead.observation)))
+        """The state and the observations ahead. ``X`` holds the regressors' future values, if any."""
+        longer = self._ahead(steps, X)
+        system = self.model.carried_over(longer, X).system(self.values)
+        return forecast_from(system, longer, len(self.data))
+
+    def predict(self, steps: int = 1, X: Any = None) -> Predictive:
+        return self.forecast(steps, X).observation
+
+    def _over(self, longer: Observations, X: Any) -> Self:
+        model = self.model.carried_over(longer, X)
+        system = model.system(self.values)
+        return type(self)(
+            model, longer, replace(self.optimum, loglik=loglik(system, longer)), system
+        )
 
     def components(self, kind: str = "smoothed") -> dict[str, Estimate]:
         """Each component by name, "smoothed", "filtered" or "predicted"."""
         one_of(kind, "kind", ("smoothed", "filtered", "predicted"))
-        smoothed = kind == "smoothed"
-        state = self.smooth()._backward.state if smoothed else getattr(self.filter(), f"_{kind}")
-        return named_components(self.model.components(self.values), state, self._data)
+        state = self.smooth().moments if kind == "smoothed" else self.filter().moments[kind]
+        return named_components(self.model.components(self.values), state, self.data)
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """Estimate and standard error of each regression coefficient that is a constant state."""
+        return self._state_coefficients if self.model.coefficient_states() else super().coefficients
+
+    @property
+    def _state_coefficients(self) -> pd.DataFrame:
         return coefficient_table(self.model, lambda: self.smooth().state)
 
     @property
     def predictions(self) -> Estimate:
-        """Each observation's mean and variance given the earlier ones."""
         f = self.filter()
-        mean = f._predicted.mapped(self.system.Z, self.system.d).mean
-        return Estimate(mean, f.F, self._data.index, self._data.names)
+        mean = f.moments["predicted"].mapped(self.system.Z, self.system.d).mean
+        return Estimate(mean, f.F, self.data.index, self.data.names).unknown_at(self.data.blind)
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """Standardised one-step prediction errors; NaN at gaps and diffuse steps."""
-        return pd.DataFrame(self.filter().standardized, self._data.index, list(self._data.names))
-
-    def diagnostics(self, lags: int | None = None, series: int | str = 0) -> Diagnostics:
-        """Tests of one series' residuals: normality, equal variance, no serial correlation."""
-        estimated = max(self._optimum.space.size // self.system.p - 1, 0)
-        names = self._data.names
-        one_of(series, "series", (*names, *range(len(names))))
-        column = names.index(series) if isinstance(series, str) else series
-        return diagnose(self.residuals.iloc[:, column], lags, estimated)
+        """Standardised prediction errors. Each series is also conditioned on those before it."""
+        return self._table(self.filter().standardized)
 
     @property
     def notes(self) -> list[str]:
-        return super().notes + self.model._notes(self._data.values)
+        return super().notes + self.model.remarks_on(self.data.values)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"Coefficients": self.coefficients}
-        for i, name in enumerate(self._data.names[:3]):
+        tables = {"Coefficients": self._state_coefficients}
+        for i, name in enumerate(self.data.names[:3]):
             try:
                 title = "Residuals" if self.system.p == 1 else f"Residuals of {name}"
                 tables[title] = self.diagnostics(series=i).to_frame()
@@ -215,22 +106,58 @@ class Fit(BaseFit):
 
     def to_frame(self) -> pd.DataFrame:
         """The data, their one-step predictions, the smoothed signal and each smoothed component."""
-        parts = [
-            self.predictions.to_frame().add_prefix("predicted_"),
-            self.smooth().signal.to_frame().add_prefix("smoothed_"),
-        ]
+        predictions = self.predictions
         # At a diffuse step there is no prediction.
-        parts[0] = parts[0].where(np.isfinite(self.predictions.var).repeat(2, axis=1))
-        return pd.concat(
-            [self.y, *parts, *(x.to_frame() for x in self.components().values())], axis=1
-        )
+        known = np.isfinite(predictions.var).repeat(2, axis=1)
+        parts = [
+            predictions.to_frame().where(known).add_prefix("predicted_"),
+            self.smooth().signal.to_frame().add_prefix("smoothed_"),
+            *(x.to_frame() for x in self.components().values()),
+        ]
+        return pd.concat([self.y, *parts], axis=1)
 
-    def plot(self, forecast: Forecast | None = None) -> "Figure":
-        """The data with the smoothed signal and any ``forecast``, then each component."""
-        from nilometer.plots.fits import fit_figure
+    def _panels(self, ahead: Curve | None) -> list[Panel]:
+        # Without observation noise the smoothed signal is the data; predictions say more.
+        exact = not self.system.H.any()
+        signal = self.predictions if exact else self.smooth().signal
+        parts = {
+            name: x
+            for name, x in self.components().items()
+            if x.mean.shape != signal.mean.shape or not np.allclose(x.mean, signal.mean, atol=0)
+        }
+        if self.model.noise_component:
+            parts[self.model.noise_component] = self.smooth().eps
+        y, times = self.y.iloc[:, :_MOST_SERIES], self.data.axis.times
+        if times is not None and is_default(y.index):  # row numbers would mislead
+            y = y.set_axis(times[: len(y)])
+            signal, parts = (
+                replace(signal, index=y.index),
+                {k: replace(x, index=y.index) for k, x in parts.items()},
+            )
+            if isinstance(ahead, Estimate):
+                ahead = replace(ahead, index=y.index[-1] + pd.RangeIndex(1, len(ahead.index) + 1))
+        what = "one-step prediction" if exact else "smoothed signal"
+        return [
+            Panel(
+                plain(name),
+                "value",
+                {what: signal[i]},
+                series,
+                ahead=ahead[i] if isinstance(ahead, Estimate) else ahead,
+            )
+            for i, (name, series) in enumerate(y.items())
+        ] + component_panels(parts, self.model)
 
-        self._check_forecast(forecast)
-        return fit_figure(self, forecast)
+
+def component_panels(components: dict[str, Estimate], model: Model) -> list[Panel]:
+    """A panel for each component that is not a constant coefficient."""
+    constants, panels = set(model.coefficient_states()), []
+    for name, part in components.items():
+        several = {plain(x): part[x] for x in part.names[:_MOST_SERIES]}
+        curves = several if len(several) > 1 else {"smoothed": part}
+        if not {name, *part.names} & constants:
+            panels.append(Panel(plain(name), "value", curves, bands=len(curves) == 1))
+    return panels[:_MOST_COMPONENTS]
 
 
 def named_components(
@@ -241,43 +168,15 @@ def named_components(
         return (name,) if count == 1 else tuple(f"{name}_{label}" for label in series)
 
     return {
-        name: state.mapped(load).estimate(data.index, labels(name, load.shape[1]))
+        name: state.mapped(load)
+        .estimate(data.index, labels(name, load.shape[1]))
+        .unknown_at(data.blind if len(load) > 1 else None)  # one that varies holds regressors
         for name, load in loadings.items()
     }
 
 
 def coefficient_table(model: Model, smooth: Callable[[], Estimate]) -> pd.DataFrame:
-    names = model._coefficients()
+    names = model.coefficient_states()
     states = map(smooth().__getitem__, names) if names else []
     rows = [(state.mean[-1, 0], state.std[-1, 0]) for state in states]
     return pd.DataFrame(rows, names, ["estimate", "std. error"])
-
-
-@dataclass(frozen=True)
-class LikelihoodRatio(Test):
-    df: int
-
-
-def lr_test(restricted: BaseFit, full: BaseFit) -> LikelihoodRatio:
-    """Test a model against one that nests it, by 2 × the gain in log-likelihood against χ².
-
-    If the restriction puts a parameter on its bound (a variance at zero), the p-value is too
-    large; for one such parameter, halve it.
-    """
-    if not (isinstance(restricted, BaseFit) and isinstance(full, BaseFit)):
-        raise ModelError("lr_test takes two results of fit().")
-    if not np.array_equal(restricted._data.values, full._data.values, equal_nan=True):
-        raise DataError("The two models were fitted to different data.")
-    if restricted._diffuse != full._diffuse:
-        raise ModelError(
-            "The models differ in their diffuse states, so their likelihoods are not comparable. "
-            "Test a regression coefficient by its standard error instead."
-        )
-    df, statistic = full.df - restricted.df, 2 * (full.loglik - restricted.loglik)
-    if df < 1 or statistic < -1e-3:
-        raise ModelError(
-            "full must nest restricted, with more parameters and no lower a likelihood. Are "
-            "the arguments swapped, or has the full model stopped at a local optimum?"
-        )
-    statistic = max(statistic, 0.0)
-    return LikelihoodRatio(statistic, chi_square(statistic, df), df)

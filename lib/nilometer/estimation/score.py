@@ -33,7 +33,7 @@ def matrix_scores(
     Each has its matrix's shape. Only the diagonal of H's is filled, unless H is correlated or
     ``dense``. A derivative that needs the inverse of a singular H is left out.
     """
-    dense = dense or model._correlated
+    dense = dense or model.correlated
     observed = not {"Z", "H", "d"}.isdisjoint(wanted)
     states = "T" in wanted or "Z" in wanted or (observed and dense)
     back = run_smoother(model, data, states=states, errors=observed, cross="T" in wanted)
@@ -167,7 +167,7 @@ class VarianceLikelihood(Likelihood):
         """Fit for the recursions only: Q is left as it was, since they read RQR'."""
         values = np.array([c.constrain(x[i : i + 1]) for i, c in enumerate(self.variances)])
         H, RQR = self.base.H, self.base.RQR
-        return self.base._unchecked(
+        return self.base.unchecked(
             H=H + (values @ self.slopes["H"]).reshape(H.shape),
             RQR=RQR + (values @ self.slopes["RQR"]).reshape(RQR.shape),
         )

@@ -1,6 +1,6 @@
 """All of a model's parameters as one free vector x."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ class Space:
             if not found.keys() & labels:
                 continue
             usual = zip(labels, constraint.report(constraint.start), strict=True)
-            block = constraint._from_report([found.get(label, x) for label, x in usual])
+            block = constraint.from_report([found.get(label, x) for label, x in usual])
             if block is None:
                 continue
             if argument == "fixed" and not found.keys() >= set(labels):
@@ -70,7 +70,7 @@ class Space:
             x[at] = np.ravel(constraint.unconstrain(values.get(name, constraint.start)))
         return x
 
-    def names(self, only: Mapping[str, Any] | None = None) -> list[str]:
+    def names(self, only: Iterable[str] | None = None) -> list[str]:
         chosen = self.all if only is None else only
         return [label for name in chosen for label in self.all[name].names(name)]
 

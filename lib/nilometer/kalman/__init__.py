@@ -6,6 +6,7 @@ from nilometer.kalman.estimate import Estimate
 from nilometer.kalman.filter import FilterResult, kalman_filter, loglik
 from nilometer.kalman.forecast import Forecast, forecast
 from nilometer.kalman.model import StateSpace
+from nilometer.kalman.predictive import Predictive
 from nilometer.kalman.simulation import Simulation, simulate, simulation_smoother
 from nilometer.kalman.smoother import SmootherResult, kalman_smoother
 from nilometer.kalman.weights import observation_weights
@@ -15,6 +16,7 @@ __all__ = [
     "Estimate",
     "FilterResult",
     "Forecast",
+    "Predictive",
     "Simulation",
     "SmootherResult",
     "StateSpace",

@@ -16,9 +16,10 @@ from nilometer._checks import floats
 from nilometer._jit import Array, frozen
 from nilometer.errors import DataError
 from nilometer.kalman.model import StateSpace
-from nilometer.kalman.observations import Observations, numbered, observations
+from nilometer.kalman.observations import Observations, numbered
 from nilometer.kalman.passes import LOG_2PI, checked, run_forward
 from nilometer.kalman.recursions import ROUNDING
+from nilometer.kalman.regressors import Regressors
 from nilometer.kalman.simulation import accumulate, apply
 
 
@@ -45,7 +46,7 @@ class AugmentedResult:
 def augmented_filter(model: StateSpace, y: Any, X: Any) -> AugmentedResult:
     """Estimate β. ``X`` is (n,) or (n, k) for one series, and (n, p, k) for several."""
     data = checked(model, y)
-    series, names = regressors(X, data)
+    series, names = regressors(X, data, bool(model.diffuse.any() or model.d.any()))
     forward = run_forward(model, data, ("errors",), series=series)
     if not forward.resolved:
         raise DataError("The data leave a diffuse state undetermined, so β is too.")
@@ -65,7 +66,9 @@ def augmented_filter(model: StateSpace, y: Any, X: Any) -> AugmentedResult:
         )
     inverse, projected = np.linalg.inv(R), Q.T @ whitened[:, 0]
     residual = whitened[:, 0] - Q @ projected
-    profile = -0.5 * (forward.count * LOG_2PI + forward.logdet + float(residual @ residual))
+    profile = -0.5 * (
+        forward.totals.terms * LOG_2PI + forward.totals.logdet + float(residual @ residual)
+    )
     diffuse = profile - _log_volume(R)
     design = np.concatenate((series, _diffuse_design(model, len(data))))[:, F > 0].T
     marginal = diffuse + _log_volume(np.linalg.qr(design).R) + design.shape[1] * LOG_2PI / 2
@@ -76,32 +79,22 @@ def augmented_filter(model: StateSpace, y: Any, X: Any) -> AugmentedResult:
     return AugmentedResult(beta, cov, profile, diffuse, marginal)
 
 
-def regressors(X: Any, data: Observations) -> tuple[Array, list[str]]:
+def regressors(X: Any, data: Observations, intercept: bool) -> tuple[Array, list[str]]:
     """``X`` as (k, n, p), with zeros where y is missing, and its names."""
-    n, p = data.values.shape
-    if np.ndim(X) == 3:
-        values = floats(X, "X", DataError)
-        names = numbered("x", values.shape[2])
+    p, needed = data.values.shape[1], ~np.isnan(data.values)[:, :, None]
+    if p == 1 and (not isinstance(X, np.ndarray | list) or np.ndim(X) != 3):
+        table = Regressors.of(X, data, intercept)
+        values, names = table.values[:, None, :], table.names
     else:
-        table = observations(X, "X")
-        labelled = table.labels is not None and data.labels is not None
-        if labelled and len(table) == n and not table.index.equals(data.index):
-            raise DataError("X and y have different indexes. Align them: X.reindex(y.index).")
-        values, names = (
-            table.values[:, None, :],
-            table.columns or numbered("x", table.values.shape[1]),
-        )
-    if values.shape[:2] != (n, p):
-        wanted = f"({n}, k)" if p == 1 else f"({n}, {p}, k)"
-        raise DataError(f"X must have shape {wanted} to go with y; got {np.shape(X)}.")
-    needed = ~np.isnan(data.values)[:, :, None]
-    absent = needed & ~np.isfinite(values)
-    if absent.any():
-        t, _, j = np.argwhere(absent)[0]
-        raise DataError(
-            f"Regressor {names[j]!r} is missing at {data.where(t)}, where y is not. Fill it in, "
-            "or set y to NaN there."
-        )
+        values = floats(X, "X", DataError)
+        if values.ndim != 3 or values.shape[1] != p:
+            raise DataError(f"X must have shape (n, {p}, k) to go with y; got {values.shape}.")
+        rows, names = data.axis.line_up(None, len(values), "X"), numbered("x", values.shape[2])
+        values = values[rows]
+        for t, _, j in np.argwhere(needed & ~np.isfinite(values))[:1]:
+            raise DataError(
+                f"Regressor {names[j]!r} has no value at {data.where(t)}, where y has one."
+            )
     return frozen(np.where(needed, values, 0.0).transpose(2, 0, 1)), list(names)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nilometer._checks import real
-from nilometer._jit import Array
+from nilometer._jit import Array, Mask
 from nilometer.errors import ModelError
 from nilometer.kalman.recursions import ROUNDING
 
@@ -53,6 +53,14 @@ class Estimate:
         values = np.stack(list(parts.values()), axis=2).reshape(len(self.mean), -1)
         columns = [name + suffix for name in self.names for suffix in parts]
         return pd.DataFrame(values, index=self.index, columns=columns)
+
+    def unknown_at(self, times: Mask | None) -> "Estimate":
+        """With no mean and an infinite variance at these times."""
+        if times is None:
+            return self
+        mean, cov = self.mean.copy(), self.cov.copy()
+        mean[times], cov[times] = np.nan, np.inf
+        return Estimate(mean, cov, self.index, self.names)
 
     def __getitem__(self, key: str | int) -> "Estimate":
         """One of the k quantities, by name or position."""

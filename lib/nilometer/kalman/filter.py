@@ -15,10 +15,10 @@ import numpy as np
 
 from nilometer._checks import must_fit
 from nilometer._jit import Array, frozen
-from nilometer.errors import DataError, ModelError
+from nilometer.errors import ModelError
 from nilometer.kalman.estimate import Estimate, Moments
 from nilometer.kalman.model import StateSpace
-from nilometer.kalman.observations import Observations, future_index, observations
+from nilometer.kalman.observations import Observations
 from nilometer.kalman.passes import (
     Forward,
     checked,
@@ -26,6 +26,8 @@ from nilometer.kalman.passes import (
     run_forward,
     warn_if_diffuse,
 )
+
+_KINDS = "predicted", "filtered"
 
 
 def loglik(model: StateSpace, y: Any) -> float:
@@ -43,11 +45,10 @@ def loglik(model: StateSpace, y: Any) -> float:
 def kalman_filter(model: StateSpace, y: Any) -> "FilterResult":
     """Estimate each state from the observations up to its time."""
     data = checked(model, y).copy()
-    forward = run_forward(model, data, ("predicted", "filtered"))
+    forward = run_forward(model, data, _KINDS)
     if not forward.resolved:
         warn_if_diffuse(model, next_state(forward.belief))
-    predicted, filtered = forward.state("predicted"), forward.state("filtered")
-    return FilterResult(model, data, predicted, filtered, forward)
+    return FilterResult(model, data, {kind: forward.state(kind) for kind in _KINDS}, forward)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,7 @@ class FilterResult:
 
     model: StateSpace
     _data: Observations = field(repr=False)
-    _predicted: Moments = field(repr=False)
-    _filtered: Moments = field(repr=False)
+    moments: dict[str, Moments] = field(repr=False)  # of the "predicted" and "filtered" state
     _forward: Forward = field(repr=False)
 
     @property
@@ -67,17 +67,17 @@ class FilterResult:
     @cached_property
     def predicted(self) -> Estimate:
         """a[t] and P[t]: the state given the observations before t."""
-        return self._predicted.estimate(self._data.index, self.model.names)
+        return self.moments["predicted"].estimate(self._data.index, self.model.names)
 
     @cached_property
     def filtered(self) -> Estimate:
         """a[t|t] and P[t|t]: the state given the observations up to and including t."""
-        return self._filtered.estimate(self._data.index, self.model.names)
+        return self.moments["filtered"].estimate(self._data.index, self.model.names)
 
     @cached_property
     def v(self) -> Array:
         """Prediction errors (n, p); NaN where y is missing."""
-        signal = (self.model.Z @ self._predicted.mean[:, :, None])[:, :, 0]
+        signal = (self.model.Z @ self.moments["predicted"].mean[:, :, None])[:, :, 0]
         v = self._data.values - self.model.d - signal
         if self.model.p == 1:  # the recursion's own value is the more accurate
             v = np.where(np.isfinite(self._errors[1]), self._errors[0], v)
@@ -88,7 +88,7 @@ class FilterResult:
         """Variances (n, p, p) of y[t] given the past, observed or not; ``inf`` at diffuse steps."""
         n, p = self._data.values.shape
         must_fit(2 * n * p * p, f"F for {n:,} times and {p:,} series", "Use .standardized.")
-        F = self._predicted.mapped(self.model.Z, noise=self.model.H).limit()
+        F = self.moments["predicted"].mapped(self.model.Z, noise=self.model.H).limit()
         if p == 1:
             own = self._errors[1][:, :, None]
             F = np.where(np.isnan(own), F, own)
@@ -98,10 +98,9 @@ class FilterResult:
     def K(self) -> Array:
         """Gains (n, m, p) in a[t+1] = T a[t] + c + K v[t]; zero where y is missing."""
         impulses = frozen(np.eye(self.model.p)[:, None, :])
-        keep = ("predicted", "filtered")
-        forward = run_forward(self.model, self._data, keep, series=impulses, forget=True)
+        forward = run_forward(self.model, self._data, _KINDS, series=impulses, forget=True)
         forward.state("filtered")
-        return self.model.T @ forward.filtered[0][-self.model.p :].transpose(1, 2, 0)
+        return self.model.T @ forward.stored.filtered.columns[-self.model.p :].transpose(1, 2, 0)
 
     @cached_property
     def standardized(self) -> Array:
@@ -121,31 +120,25 @@ class FilterResult:
     def update(self, y: Any, model: StateSpace | None = None) -> "FilterResult":
         """The result for the old observations followed by ``y``; only ``y`` is filtered.
 
+        Its rows and columns are matched by label where they have labels.
         If the matrices vary, pass a ``model`` whose time axis covers the old and new times.
         """
-        old, p = self._data, self.model.p
-        if np.ndim(y) == (0 if p == 1 else 1):  # a single time
-            y = np.reshape(y, (1, -1))
-        new = observations(y, width=p)
-        n, total = len(old), len(old) + len(new)
+        data, n = self._data.followed_by(y), len(self._data)
         if model is None:
             model = self.model
         elif not _continues(model, self.model, n):
             raise ModelError("model must agree with the filtered one over the times already seen.")
-        model._require_length(total, "Pass model= for all times: the old and new data have")
-        data = Observations(
-            frozen(np.concatenate((old.values, new.values))), _joined(old, new), old.columns
+        model.require_length(len(data), "Pass model= for all times: the old and new data have")
+        before, new = self._forward, data.tail(n)
+        forward = run_forward(model.window(n, len(data)), new, _KINDS, belief=before.belief)
+        old, added = before.totals, forward.totals
+        forward.totals = added._replace(
+            logdet=old.logdet + added.logdet,
+            squares=old.squares + added.squares,
+            terms=old.terms + added.terms,
         )
-        before = self._forward
-        forward = run_forward(
-            model.window(n, total), new, ("predicted", "filtered"), belief=before.belief
-        )
-        forward.logdet += before.logdet
-        forward.squares += before.squares
-        forward.count += before.count
-        predicted = self._predicted.followed_by(forward.state("predicted"))
-        filtered = self._filtered.followed_by(forward.state("filtered"))
-        return FilterResult(model, data, predicted, filtered, forward)
+        moments = {kind: self.moments[kind].followed_by(forward.state(kind)) for kind in _KINDS}
+        return FilterResult(model, data, moments, forward)
 
 
 def _continues(longer: StateSpace, shorter: StateSpace, n: int) -> bool:
@@ -157,14 +150,3 @@ def _continues(longer: StateSpace, shorter: StateSpace, n: int) -> bool:
     return all(same(getattr(longer, x)[:n], getattr(shorter, x)) for x in varying) and all(
         np.array_equal(getattr(longer, x), getattr(shorter, x)) for x in ("a1", "P1", "diffuse")
     )
-
-
-def _joined(old: Observations, new: Observations) -> Any:
-    if old.labels is None:
-        return None
-    if new.labels is None:
-        return old.labels.append(future_index(old.labels, len(new)))
-    labels = old.labels.append(new.labels)
-    if old.labels.is_monotonic_increasing and len(new.labels.intersection(old.labels)):
-        raise DataError(f"y starts at {new.where(0)}, but the filter has reached {old.where(-1)}.")
-    return labels

@@ -1,16 +1,19 @@
 """Forecasting is filtering with the future treated as missing (DK §4.11)."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from nilometer._checks import must_fit, whole
-from nilometer._jit import frozen
+from nilometer._jit import Array
 from nilometer.kalman.estimate import Estimate
 from nilometer.kalman.model import StateSpace
-from nilometer.kalman.observations import Observations, future_index, observations
+from nilometer.kalman.observations import Observations, observations
 from nilometer.kalman.passes import checked, run_forward, warn_if_diffuse
+from nilometer.kalman.predictive import Predictive
+from nilometer.kalman.simulation import normal_draws, simulate_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,26 +21,41 @@ class Forecast:
     """The state and the observation at the times after the data, given the data."""
 
     state: Estimate
-    observation: Estimate
+    observation: Predictive
 
 
 def forecast(model: StateSpace, y: Any, steps: int = 1) -> Forecast:
     """Forecast ``steps`` times ahead. Matrices that vary must cover n + ``steps`` times."""
-    steps = whole(steps, "steps")
-    data = observations(y)
-    n, p = data.values.shape
+    steps, data = whole(steps, "steps"), observations(y)
+    if isinstance(model, StateSpace) and model.n is not None:
+        data = data.for_matrices(model.n - steps)
+    room_for(steps, data)
+    return forecast_from(model, data.extended(steps), len(data))
+
+
+def room_for(steps: int, data: Observations) -> None:
+    p = len(data.names)
+    must_fit(8 * steps * p * p, f"{steps:,} forecasts of {p:,} series", "Ask for fewer steps.")
+
+
+def forecast_from(model: StateSpace, longer: Observations, n: int) -> Forecast:
+    """The forecasts for the rows of ``longer`` after the first n, which are the data."""
+    past = future = model
     if isinstance(model, StateSpace):
-        model._require_length(n + steps, "The data and the forecasts together have")
-        past, future = model.window(0, n), model.window(n, n + steps)
-    else:
-        past = future = model
-    belief = run_forward(past, checked(past, data)).belief
+        model.require_length(len(longer), "The data and the forecasts together have")
+        past, future = model.window(0, n), model.window(n, len(longer))
+    data, unseen = checked(past, longer.head(n)), longer.tail(n)
+    belief = run_forward(past, data).belief
     if np.isinf(belief.var).any():  # states that are still diffuse need all of δ at hand
         belief = run_forward(past, data, ("predicted",)).belief
-    must_fit(2 * steps * p * p, f"{steps:,} forecasts of {p:,} series", "Ask for fewer steps.")
-    unseen = Observations(frozen(np.full((steps, p), np.nan)))
     state = run_forward(future, unseen, ("predicted",), belief=belief).state("predicted")
     warn_if_diffuse(model, state)
-    index = future_index(data.index, steps)
-    observation = state.mapped(future.Z, future.d, future.H)
-    return Forecast(state.estimate(index, model.names), observation.estimate(index, data.names))
+    moments = state.mapped(future.Z, future.d, future.H).estimate(unseen.index, data.names)
+    paths = partial(_paths, future, state.mean[0], state.cov[0], len(unseen))
+    return Forecast(state.estimate(unseen.index, model.names), Predictive.of(moments, paths, True))
+
+
+def _paths(
+    future: StateSpace, a: Array, P: Array, steps: int, draws: int, rng: np.random.Generator
+) -> Array:
+    return simulate_from(future, normal_draws(a, P, draws, rng), steps, rng).y

@@ -16,7 +16,7 @@ from nilometer._checks import floats
 from nilometer._jit import Array, Mask, frozen
 from nilometer.errors import DataError, ModelError
 from nilometer.kalman.observations import numbered
-from nilometer.kalman.recursions import Pattern, System, sparsity
+from nilometer.kalman.recursions import Pattern, sparsity
 from nilometer.kalman.start import stationary_moments
 
 # How far a matrix of correlations may be from symmetric and semi-definite: rounding, no more.
@@ -51,7 +51,7 @@ class StateSpace:
     names: tuple[str, ...]
     n: int | None  # length of the time axis, if any matrix varies
     _given: dict[str, bool]
-    _correlated: bool  # whether H is not diagonal
+    correlated: bool  # whether H is not diagonal
 
     def __init__(
         self,
@@ -91,7 +91,7 @@ class StateSpace:
             raise ModelError(f"The time axes differ in length: {found}.")
         own["n"] = max(lengths.values(), default=None)
         own["RQR"] = frozen(self.R @ self.Q @ self.R.transpose(0, 2, 1))
-        own["_correlated"] = not is_diagonal(self.H)
+        own["correlated"] = not is_diagonal(self.H)
         own["diffuse"] = _mask(diffuse, m)
         own["a1"], own["P1"] = self._initial(a1, P1)
         own["_given"] = {"a1": a1 is not None, "P1": P1 is not None, "names": names is not None}
@@ -150,25 +150,22 @@ class StateSpace:
         cut = {name: matrix[start:stop] for name, matrix in varying.items()}
         return self.replace(**cut, a1=self.a1, P1=self.P1)
 
-    def _unchecked(self, **matrices: Array) -> "StateSpace":
+    def unchecked(self, **matrices: Array) -> "StateSpace":
         """A copy with other values in some matrices, for inner loops that know they are valid.
 
         A new T may differ only in entries that were neither 0 nor 1.
         """
         model = object.__new__(StateSpace)
-        model.__dict__.update(self.__dict__, _patterns=self._patterns)
+        model.__dict__.update(self.__dict__, patterns=self.patterns)
         model.__dict__.update({name: frozen(matrix) for name, matrix in matrices.items()})
         return model
 
     @cached_property
-    def _patterns(self) -> tuple[Pattern, Pattern]:
+    def patterns(self) -> tuple[Pattern, Pattern]:
+        """Where T and T' have their entries."""
         return sparsity(self.T), sparsity(self.T.transpose(0, 2, 1))
 
-    @property
-    def _system(self) -> System:
-        return self.Z, self.H, self.T, self.RQR, self.d, self.c, self._patterns[0]
-
-    def _require_length(self, n: int, what: str = "y has") -> None:
+    def require_length(self, n: int, what: str = "y has") -> None:
         if self.n is not None and self.n != n:
             varying = ", ".join(name for name in _SYSTEM if len(getattr(self, name)) > 1)
             raise DataError(f"{what} {n} rows, but the time axis of {varying} has {self.n}.")

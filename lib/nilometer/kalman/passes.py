@@ -6,7 +6,7 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,41 +18,40 @@ from nilometer.kalman.estimate import Moments
 from nilometer.kalman.integrate import integrate
 from nilometer.kalman.model import StateSpace
 from nilometer.kalman.observations import Observations, observations
+from nilometer.kalman.recursions import (
+    Belief,
+    Errors,
+    Gains,
+    Options,
+    Output,
+    Path,
+    System,
+    Totals,
+    Triangles,
+)
 from nilometer.kalman.start import first_belief
 
 LOG_2PI = math.log(2 * math.pi)
 _NO2, _NO3, _NO_INTS = np.empty((0, 0)), np.empty((0, 0, 0)), np.empty(0, np.intp)
 _NO_SERIES = frozen(_NO3)
-
-
-class Belief(NamedTuple):
-    """All that the filter knows about the next state; enough to carry on from."""
-
-    A: Array
-    P: Array
-    U: Array
-    var: Array
-    noise: Array
-    first: int = 0
-
-    def copy(self) -> "Belief":
-        return Belief(self.A.copy(), self.P.copy(), self.U.copy(), self.var.copy(), *self[4:])
+_NO_PATH = Path(_NO3, _NO3)
+NOTHING = Output(
+    _NO_INTS,
+    _NO_PATH,
+    _NO_PATH,
+    Triangles(_NO3, _NO2),
+    Errors(_NO3, _NO2),
+    Gains(_NO2, _NO3, _NO3, _NO3),
+)
 
 
 @dataclass(slots=True)
 class Forward:
-    """What a forward pass leaves. The arrays that were not asked for are empty."""
+    """What a forward pass leaves."""
 
     belief: Belief
-    logdet: float  # Σ log F
-    squares: float  # Σ v² / F
-    count: int  # terms in those sums
-    constraints: int  # rows that were exact given δ
-    firsts: Ints  # (n,) the first column not yet released
-    filtered: tuple[Array, Array]  # columns (k + data, n, m) and P[t|t], given δ
-    predicted: tuple[Array, Array, Array, Array]  # the same for P[t]; U and var at t = 0 … n
-    errors: tuple[Array, Array]  # each row's prediction error (data, n, p) and its variance
-    gains: tuple[Array, Array, Array, Array]  # each row's 1/F, z, K and errors, given δ
+    totals: Totals
+    stored: Output
 
     @property
     def resolved(self) -> bool:
@@ -61,7 +60,7 @@ class Forward:
 
     @property
     def loglik(self) -> float:
-        value = -0.5 * (self.count * LOG_2PI + self.logdet + self.squares)
+        value = -0.5 * (self.totals.terms * LOG_2PI + self.totals.logdet + self.totals.squares)
         if self.resolved:
             return value
         # The F∞ of the triangle are measured along its own axes; DK's are along orthogonal ones.
@@ -69,12 +68,16 @@ class Forward:
         free = np.linalg.inv(np.eye(k) + self.belief.U[:, :k])[:, np.isinf(self.belief.var)]
         return value - float(np.log(np.abs(np.diag(np.linalg.qr(free, mode="r")))).sum())
 
+    @property
+    def errors(self) -> Errors:
+        return self.stored.errors
+
     def state(self, which: str) -> Moments:
         """The "predicted" or "filtered" state. Once each: the arrays are transformed in place."""
-        columns, cov, U, var = self.predicted
+        stored, (U, var) = self.stored, self.stored.triangles
         if which == "predicted":
-            return _moments(columns, cov, U[:-1], var[:-1], self.firsts)
-        return _moments(*self.filtered, U[1:], var[1:], self.firsts)
+            return _moments(*stored.predicted, U[:-1], var[:-1], stored.firsts)
+        return _moments(*stored.filtered, U[1:], var[1:], stored.firsts)
 
 
 @dataclass(slots=True)
@@ -99,7 +102,9 @@ def checked(model: StateSpace, y: Any) -> Observations:
             "parameters goes to fit(model, y) first."
         )
     data = observations(y, width=model.p)
-    model._require_length(len(data))
+    if model.n is not None:
+        data = data if data is y else data.for_matrices(model.n)
+        model.require_length(len(data))
     return data
 
 
@@ -120,7 +125,7 @@ def run_forward(
     collapse: bool = True,
     forget: bool = False,
 ) -> Forward:
-    """Filter ``data``, storing the outputs of :class:`Forward` named in ``keep``.
+    """Filter ``data``, storing the outputs of ``recursions.Output`` named in ``keep``.
 
     ``series`` (count, 1 or n, p) are filtered alongside, without a1, c and d. With ``forget``
     they restart from zero at each time, which shows the effect of that time's value alone.
@@ -129,64 +134,54 @@ def run_forward(
     (n, p), m = data.values.shape, model.m
     belief = initial_belief(model, 1 + len(series)) if belief is None else belief.copy()
     k, columns = belief.U.shape
-    firsts, filtered, errors = _NO_INTS, (_NO3, _NO3), (_NO3, _NO2)
-    predicted, gains = (_NO3, _NO3, _NO3, _NO2), (_NO2, _NO3, _NO3, _NO3)
-    if keep:
-        must_fit(
-            n * (2 * m * (m + columns) + p * (2 * m + columns) + k * columns),
-            f"The results for {n:,} times, {m:,} states and {p:,} series",
-            "loglik() needs no memory of that size; or work on a shorter stretch.",
-        )
-        firsts = np.empty(n, np.intp)
-    # A column's pages cost nothing after its release, since they are never touched.
-    if "filtered" in keep:
-        filtered = np.empty((columns, n, m)), np.empty((n, m, m))
-    if "predicted" in keep:
-        U, var = np.empty((n + 1, k, columns)), np.zeros((n + 1, k))
-        U[0], var[0] = belief.U, belief.var
-        predicted = np.empty((columns, n, m)), np.empty((n, m, m)), U, var
-    if "errors" in keep:
-        errors = np.full((columns - k, n, p), np.nan), np.full((n, p), np.nan)
-    if "gains" in keep:
-        gains = (
-            np.zeros((n, p)),
-            np.empty((n, p, m)),
-            np.empty((n, p, m)),
-            np.zeros((columns, n, p)),
-        )
-    correlated = model._correlated
+    stored = _room_for(keep, n, p, belief) if keep else NOTHING
+    correlated = model.correlated
     collapse = collapse and p > 2 * m and not (correlated or len(series) or "errors" in keep)
     # The estimate of a state that is still diffuse needs all of δ at hand.
     hold = "filtered" in keep or "predicted" in keep
-    logdet, squares, count, first, constraints, impossible = recursions.forward(
-        model._system,
+    totals = recursions.forward(
+        System(model.Z, model.H, model.T, model.RQR, model.d, model.c, model.patterns[0]),
         data.values,
         series,
-        belief[:4],
-        belief.first,
-        belief.noise,
-        (correlated, collapse, hold, forget),
+        belief,
+        Options(correlated, collapse, hold, forget),
         recursions.scratch_space(p, m, k, columns, correlated),
-        firsts,
-        filtered,
-        predicted,
-        errors,
-        gains,
+        stored,
     )
-    if impossible >= 0:
+    if totals.impossible >= 0:
         raise DataError(
-            f"The observation at {data.where(impossible)} is impossible under the model, which "
+            f"The observation at {data.where(totals.impossible)} is impossible under the model, which "
             "predicts another value with no uncertainty. Give H or Q a positive variance."
         )
-    if not math.isfinite(logdet + squares):
+    if not math.isfinite(totals.logdet + totals.squares):
         raise ModelError(
             "The filter overflowed: T is explosive over a long stretch without data, or the "
             "data and the variances are over a hundred orders of magnitude apart."
         )
-    belief = Belief(*belief[:5], first)
-    return Forward(
-        belief, logdet, squares, count, constraints, firsts, filtered, predicted, errors, gains
+    return Forward(Belief(*belief[:5], totals.first), totals, stored)
+
+
+def _room_for(keep: tuple[str, ...], n: int, p: int, belief: Belief) -> Output:
+    m, (k, columns) = len(belief.P), belief.U.shape
+    must_fit(
+        n * (2 * m * (m + columns) + p * (2 * m + columns) + k * columns),
+        f"The results for {n:,} times, {m:,} states and {p:,} series",
+        "loglik() needs no memory of that size; or work on a shorter stretch.",
     )
+    _, predicted, filtered, triangles, errors, gains = NOTHING
+    # A column's pages cost nothing after its release, since they are never touched.
+    if "filtered" in keep:
+        filtered = Path(np.empty((columns, n, m)), np.empty((n, m, m)))
+    if "predicted" in keep:
+        predicted = Path(np.empty((columns, n, m)), np.empty((n, m, m)))
+        triangles = Triangles(np.empty((n + 1, k, columns)), np.zeros((n + 1, k)))
+        triangles.U[0], triangles.var[0] = belief.U, belief.var
+    if "errors" in keep:
+        errors = Errors(np.full((columns - k, n, p), np.nan), np.full((n, p), np.nan))
+    if "gains" in keep:
+        z, K = np.empty((n, p, m)), np.empty((n, p, m))
+        gains = Gains(np.zeros((n, p)), z, K, np.zeros((columns, n, p)))
+    return Output(np.empty(n, np.intp), predicted, filtered, triangles, errors, gains)
 
 
 def run_smoother(
@@ -201,36 +196,25 @@ def run_smoother(
     """Filter and smooth. ``errors`` asks for u and D, which mean series if H is diagonal."""
     keep = ("gains", "filtered") if states else ("gains",)
     forward = run_forward(model, data, keep, series=series, collapse=not errors)
-    if forward.constraints:
+    if forward.totals.constraints:
         # Rows that are exact given δ are invisible to r, N and u. There are none if every
         # state gets a share of its initial variance in P.
         belief = initial_belief(model, 1 + len(series), natural_variances(model, data))
         forward = run_forward(model, data, keep, series=series, collapse=False, belief=belief)
     (n, p), m = data.values.shape, model.m
-    A, P, U, var = forward.belief[:4]
-    U, var = U.copy(), var.copy()
-    k, firsts = len(var), forward.firsts
+    belief, stored = forward.belief.copy(), forward.stored
+    A, k, firsts = belief.A, len(belief.var), stored.firsts
     r, N = np.empty((len(A), n + 1, m)), np.empty((n + 1, m, m))
     lagged = np.empty((n, m, m)) if cross else _NO3
-    scratch = np.zeros(A.shape), np.zeros((7, m, m))
-    recursions.backward(
-        model.T,
-        model._patterns[1],
-        (A, P, U, var),
-        *scratch,
-        firsts,
-        forward.gains,
-        forward.filtered,
-        (r, N),
-        lagged,
-    )
-    U, var = U[None], var[None]
+    scratch = np.zeros(A.shape), np.zeros((6, m, m))
+    recursions.backward(model.T, model.patterns[1], belief, *scratch, stored, Path(r, N), lagged)
+    U, var = belief.U[None], belief.var[None]
     integrate(r, N, U, var, np.concatenate((firsts[:1], firsts)), -1.0)
-    D, u = forward.gains[0], forward.gains[3]
+    D, u = stored.gains.precision, stored.gains.v
     if errors:
         rows = firsts if p == 1 else firsts.repeat(p)
         integrate(u.reshape(len(A), -1, 1), D.reshape(-1, 1, 1), U, var, rows, -1.0)
-    columns, cov = forward.filtered
+    columns, cov = stored.filtered
     state = _moments(columns, cov, U, var, firsts) if states else Moments(_NO2, _NO3, _NO3)
     for j in range(k if cross else 0):
         if var[0, j] < np.inf:

@@ -21,7 +21,7 @@ only modestly to P it is *released* into P, and when all are, the plain filter r
 """
 
 import math
-from typing import cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,14 +34,136 @@ MODEST = 100.0
 # The relative change in P that counts as none.
 STEADY = 1e-15
 
-# Most rows of T usually just copy a state. This holds the state that each row copies, the rows
-# that do more, and the rows and columns of those rows' entries.
-Pattern = tuple[Ints, Ints, Ints, Ints]
-# Z, H, T, RQR', d and c, each with a time axis of length 1 or n, and the pattern of T.
-System = tuple[Array, Array, Array, Array, Array, Array, Pattern]
-# A, P, U and var.
-Belief = tuple[Array, Array, Array, Array]
-Scratch = tuple[Array, Array, Array, Mask, Array, Array, Array, Array]
+
+class Pattern(NamedTuple):
+    """Most rows of T usually just copy a state."""
+
+    source: Ints  # the state that each row copies
+    mixing: Ints  # the rows that do more
+    rows: Ints  # of those rows' entries
+    cols: Ints
+
+
+class System(NamedTuple):
+    """The matrices, each with a time axis of length 1 or n."""
+
+    Z: Array
+    H: Array
+    T: Array
+    RQR: Array
+    d: Array
+    c: Array
+    pattern: Pattern
+
+
+class Belief(NamedTuple):
+    """All that the filter knows about the next state; enough to carry on from."""
+
+    A: Array  # (columns, m): the k columns of δ, then a, then the further series
+    P: Array
+    U: Array  # (k, columns), the triangle
+    var: Array  # (k,), its variances
+    noise: Array  # (m,), the least variance that a period adds to each state
+    first: int = 0  # the columns before this one are released
+
+    def copy(self) -> "Belief":
+        return Belief(self.A.copy(), self.P.copy(), self.U.copy(), self.var.copy(), *self[4:])
+
+
+class Options(NamedTuple):
+    correlated: bool  # H is not diagonal
+    collapse: bool  # try to replace the series by m rows
+    hold: bool  # release nothing while some δ is unknown
+    forget: bool  # restart the further series from zero at each time
+
+
+class Path(NamedTuple):
+    """A mean and a variance at each time, given δ."""
+
+    columns: Array  # (columns, n, m)
+    cov: Array  # (n, m, m)
+
+
+class Triangles(NamedTuple):
+    """What is known of δ at t = 0 … n."""
+
+    U: Array
+    var: Array
+
+
+class Errors(NamedTuple):
+    """Each row's prediction error and its variance, with δ integrated out."""
+
+    v: Array  # (data columns, n, p)
+    F: Array  # (n, p)
+
+
+class Gains(NamedTuple):
+    """What the smoother needs of each row, given δ."""
+
+    precision: Array  # (n, p): 1 / F
+    z: Array  # (n, p, m)
+    K: Array  # (n, p, m)
+    v: Array  # (columns, n, p)
+
+
+class Output(NamedTuple):
+    """What the filter stores. A part that nobody asked for is empty."""
+
+    firsts: Ints  # (n,): the first column not yet released
+    predicted: Path
+    filtered: Path
+    triangles: Triangles
+    errors: Errors
+    gains: Gains
+
+
+class Totals(NamedTuple):
+    logdet: float  # Σ log F
+    squares: float  # Σ v² / F
+    terms: int  # in those sums
+    constraints: int  # rows that were exact given δ
+    first: int
+    impossible: int  # the first time whose observation cannot be, or -1
+
+
+class Rows(NamedTuple):
+    """One time's observations as independent rows: data[i] = z[i] α + noise of variance h[i]."""
+
+    z: Array
+    h: Array
+    data: Array  # (p, data columns)
+    K: Array  # each row's gain
+    F: Array  # and the variance of its prediction error
+    seen: Mask  # which series are observed
+    live: Mask  # which rows count
+    L: Array  # from H = L D L', or from the collapse
+    log_h: Array
+
+
+class Work(NamedTuple):
+    """Working memory, so that the compiled code never allocates."""
+
+    T: Array
+    Tt: Array  # T'
+    Pf: Array  # P[t|t]
+    result: Array  # (m, m)
+    product: Array  # (m, m)
+    vector: Array  # (m,)
+    x: Array  # (columns,): a row's prediction errors
+
+
+class Scratch(NamedTuple):
+    """The memory behind ``Rows`` and ``Work``, in few arrays: each takes time to allocate."""
+
+    blocks: Array
+    pairs: Array
+    vectors: Array
+    masks: Mask
+    L: Array
+    data: Array
+    vector: Array
+    x: Array
 
 
 def sparsity(T: Array) -> Pattern:
@@ -51,24 +173,28 @@ def sparsity(T: Array) -> Pattern:
     used[range(len(used)), source] = True  # so that a row of zeros is assigned too
     rows, cols = (used & mixes[:, None]).nonzero()
     # Unsigned indices spare Numba its test for negative ones.
-    return cast(
-        Pattern, tuple(x.astype(np.uintp) for x in (source, mixes.nonzero()[0], rows, cols))
-    )
+    return Pattern(*(x.astype(np.uintp) for x in (source, mixes.nonzero()[0], rows, cols)))
 
 
 def scratch_space(p: int, m: int, k: int, columns: int, correlated: bool) -> Scratch:
-    """Working memory for the forward pass, so that the compiled code never allocates."""
     size = p if correlated else m
-    return (
+    return Scratch(
         np.empty((5, m, m)),
         np.empty((2, p, m)),
         np.empty((3, p)),
         np.zeros((2, p), bool),
         np.empty((size, size)),
         np.empty((p, columns - k)),
-        np.empty(columns),
         np.empty(m),
+        np.empty(columns),
     )
+
+
+@step
+def _shared_out(scratch: Scratch) -> tuple[Rows, Work]:
+    blocks, pairs, vectors, masks, L, data, vector, x = scratch
+    rows = Rows(pairs[0], vectors[0], data, pairs[1], vectors[1], masks[0], masks[1], L, vectors[2])
+    return rows, Work(blocks[0], blocks[1], blocks[2], blocks[3], blocks[4], vector, x)
 
 
 @step
@@ -235,11 +361,9 @@ def _collapse(Z: Array, seen: Mask, L: Array, D: Array, z: Array, h: Array, live
 
 
 @step
-def _collapse_data(
-    Z: Array, H: Array, seen: Mask, z: Array, h: Array, live: Mask, a: Array, data: Array, g: Array
-) -> float:
-    """Overwrite ``data`` by that of the collapsed rows; return the sum of squares left out."""
-    p, m = Z.shape
+def _collapse_data(Z: Array, H: Array, rows: Rows, a: Array, g: Array) -> float:
+    """Overwrite the data by that of the collapsed rows; return the sum of squares left out."""
+    z, h, data, seen, live, (p, m) = rows.z, rows.h, rows.data, rows.seen, rows.live, Z.shape
     g.fill(0.0)
     for i in range(p):
         if seen[i]:
@@ -389,13 +513,13 @@ def _settle(new: Array, RQR: Array, t: int, P: Array, watch: bool) -> bool:
 
 
 @step
-def _store(A: Array, P: Array, first: int, t: int, means: Array, covs: Array) -> None:
+def _store(A: Array, P: Array, first: int, t: int, path: Path) -> None:
     for j in range(first, len(A)):
         for i in range(len(P)):
-            means[j, t, i] = A[j, i]
+            path.columns[j, t, i] = A[j, i]
     for i in range(len(P)):
         for j in range(len(P)):
-            covs[t, i, j] = P[i, j]
+            path.cov[t, i, j] = P[i, j]
 
 
 @step
@@ -422,7 +546,112 @@ def _scalar_likelihood(
     return logdet + math.log(product), squares, count
 
 
-# --- The two passes ---------------------------------------------------------------------------
+# --- The filter ---------------------------------------------------------------------------------
+
+
+@step
+def _forget(belief: Belief) -> None:
+    A, U, k = belief.A, belief.U, len(belief.var)
+    for j in range(k + 1, len(A)):
+        for i in range(A.shape[1]):
+            A[j, i] = 0.0
+        for i in range(k):
+            U[i, j] = 0.0
+
+
+@step
+def _observe(y: Array, d: Array, X: Array, t: int, data: Array, seen: Mask) -> bool:
+    """data = y[t] - d, beside the further series. True if other series are missing than last time."""
+    changed = False
+    for i in range(len(data)):
+        data[i, 0] = y[t, i] - d[min(t, len(d) - 1), i]
+        changed |= seen[i] == math.isnan(y[t, i])
+        seen[i] = not math.isnan(y[t, i])
+        for j in range(len(X)):
+            data[i, j + 1] = X[j, min(t, X.shape[1] - 1), i]
+    return changed
+
+
+@step
+def _make_rows(
+    Z: Array, H: Array, new_H: bool, options: Options, rows: Rows, work: Array
+) -> tuple[bool, float, int]:
+    """Fill z, h and live. Returns whether the rows are collapsed, and then what that leaves out of
+    Σ log F and of its number of terms."""
+    z, h, seen, live, p = rows.z, rows.h, rows.seen, rows.live, len(Z)
+    for i in range(p):
+        live[i], h[i] = seen[i], H[i, i]
+        if options.collapse and new_H and h[i] > 0.0:
+            rows.log_h[i] = math.log(h[i])
+    if options.collapse and _collapse(Z, seen, rows.L, work, z, h, live):
+        logdet, terms = 0.0, 0
+        for i in range(p):
+            if seen[i]:
+                logdet += rows.log_h[i]
+            if live[i]:
+                logdet -= math.log(h[i])
+            terms += int(seen[i]) - int(live[i])
+        return True, logdet, terms
+    _copy(Z, z)
+    if options.correlated:
+        _copy(H, rows.L)
+        _ldl(rows.L, seen, h)
+        _substitute(rows.L, seen, z, True)
+    return False, 0.0, 0
+
+
+@step
+def _update_means(
+    z: Array, K: Array, data: Array, i: int, A: Array, first: int, exact: int, x: Array
+) -> None:
+    """v = data - z a and a += K v, for each column; those before ``exact`` keep exact zeros."""
+    m, k = A.shape[1], len(A) - data.shape[1]
+    for j in range(first, exact):
+        error = 0.0
+        for l in range(m):
+            error = _less(error, z[i, l] * A[j, l])
+        x[j] = error
+        for l in range(m):
+            A[j, l] = _less(A[j, l], -K[i, l] * error)
+    for j in range(max(first, exact), len(A)):
+        error = data[i, j - k] if j >= k else 0.0
+        for l in range(m):
+            error -= z[i, l] * A[j, l]
+        x[j] = error
+        for l in range(m):
+            A[j, l] += K[i, l] * error
+
+
+@step
+def _store_gains(
+    z: Array, K: Array, F: float, x: Array, first: int, t: int, i: int, gains: Gains
+) -> None:
+    gains.precision[t, i] = 1.0 / F
+    for l in range(z.shape[1]):
+        gains.z[t, i, l], gains.K[t, i, l] = z[i, l], K[i, l]
+    for j in range(first, len(x)):
+        gains.v[j, t, i] = x[j]
+
+
+@step
+def _store_triangle(U: Array, var: Array, first: int, t: int, triangles: Triangles) -> None:
+    for j in range(first, len(var)):
+        triangles.var[t, j] = var[j]
+        for l in range(U.shape[1]):
+            triangles.U[t, j, l] = U[j, l]
+
+
+@step
+def _contradicts(
+    v: float, y: Array, a: Array, z: Array, L: Array, i: int, correlated: bool
+) -> bool:
+    """Whether the error of a row that was predicted with certainty is more than rounding."""
+    scale = 0.0
+    for l in range(len(y)):
+        scale += abs(y[l]) if l == i or (correlated and l < i and L[i, l]) else 0.0
+    for l in range(len(a)):
+        scale += abs(z[i, l] * a[l])
+    return abs(v) > 1e3 * ROUNDING * scale
 
 
 @lean_kernel
@@ -431,171 +660,110 @@ def forward(
     y: Array,
     X: Array,
     belief: Belief,
-    first: int,
-    noise: Array,
-    options: tuple[bool, bool, bool, bool],
+    options: Options,
     scratch: Scratch,
-    firsts: Ints,
-    filtered: tuple[Array, Array],
-    predicted: tuple[Array, Array, Array, Array],
-    errors: tuple[Array, Array],
-    gains: tuple[Array, Array, Array, Array],
-) -> tuple[float, float, int, int, int, int]:
+    out: Output,
+) -> Totals:
     """Filter y (n, p) and the further series X (count, 1 or n, p), updating ``belief`` in place.
 
-    The columns before ``first`` are released. The last five arguments receive output, each
-    only if it has room; ``passes.py`` describes them and the options.
-
-    Returns Σ log F, Σ v²/F, the number of terms, the new ``first``, the number of rows that were
-    exact given δ, and the first time whose observation is impossible (or -1).
+    The loop is the textbook's: observe, update, predict.
     """
     Z, H, T, RQR, d, c, pattern = system
-    A, P, U, var = belief
-    correlated, collapsing, hold, forget = options
-    (n, p), m, k, columns = y.shape, len(P), len(var), len(A)
-    keep_filtered, keep_predicted = len(filtered[1]) > 0, len(predicted[1]) > 0
-    keep_errors, keep_gains = len(errors[1]) > 0, len(gains[0]) > 0
-    blocks, pairs, vectors, masks, L, data, x, M = scratch
-    Tn, Tt, Pf, new, work = blocks[0], blocks[1], blocks[2], blocks[3], blocks[4]
-    z, K, h, Fs, log_h = pairs[0], pairs[1], vectors[0], vectors[1], vectors[2]
-    seen, live = masks[0], masks[1]
+    A, P, U, var, noise, first = belief
+    rows, work = _shared_out(scratch)
+    (n, p), m, k, x = y.shape, len(P), len(var), work.x
     constant = len(Z) == len(H) == len(T) == len(RQR) == 1
-    scalar = p == m == len(H) == columns - k == 1 and H[0, 0, 0] > 0.0 and len(firsts) == 0
-    unknown = 0
+    scalar = p == m == len(H) == len(A) - k == 1 and H[0, 0, 0] > 0.0 and len(out.firsts) == 0
+    unknown = 0  # elements of δ
     for j in range(k):
         unknown += var[j] == np.inf
     # A running product of the F, logged now and then, is far cheaper than a log at each step.
-    logdet, product, squares, count, constraints = 0.0, 1.0, 0.0, 0, 0
-    steady, collapsed, left_logdet, left_count = False, False, 0.0, 0
+    logdet, product, squares, terms, constraints = 0.0, 1.0, 0.0, 0, 0
+    steady, collapsed, left_logdet, left_terms = False, False, 0.0, 0
 
     for t in range(n):
-        tz, th = min(t, len(Z) - 1), min(t, len(H) - 1)
-        while first < k and not (hold and unknown > 0) and _release(A, P, U, var, first, noise):
+        while (
+            first < k
+            and not (options.hold and unknown > 0)
+            and _release(A, P, U, var, first, noise)
+        ):
             first += 1
             steady = False
         if scalar and first == k:
-            rest = _scalar_likelihood(system, y, t, A, P)
-            logdet, squares, count = logdet + rest[0], squares + rest[1], count + rest[2]
+            rest_logdet, rest_squares, rest_terms = _scalar_likelihood(system, y, t, A, P)
+            logdet, squares, terms = (
+                logdet + rest_logdet,
+                squares + rest_squares,
+                terms + rest_terms,
+            )
             break
-        if forget:
-            for j in range(k + 1, columns):
-                for i in range(m):
-                    A[j, i] = 0.0
-                for i in range(k):
-                    U[i, j] = 0.0
-        if len(firsts):
-            firsts[t] = first
-        if keep_predicted:
-            _store(A, P, first, t, predicted[0], predicted[1])
+        if options.forget:
+            _forget(belief)
+        if len(out.firsts):
+            out.firsts[t] = first
+        if len(out.predicted.cov):
+            _store(A, P, first, t, out.predicted)
 
-        # The rows: z α + noise with variance h gives ``data``.
-        changed = t == 0 or len(Z) > 1 or len(H) > 1
-        for i in range(p):
-            data[i, 0] = y[t, i] - d[min(t, len(d) - 1), i]
-            changed |= seen[i] == math.isnan(y[t, i])
-            seen[i] = not math.isnan(y[t, i])
-            for j in range(len(X)):
-                data[i, j + 1] = X[j, min(t, X.shape[1] - 1), i]
-        if changed:
+        # Observe: y[t] becomes independent rows.
+        tz, th = min(t, len(Z) - 1), min(t, len(H) - 1)
+        if _observe(y, d, X, t, rows.data, rows.seen) or t == 0 or len(Z) > 1 or len(H) > 1:
             steady = False
-            for i in range(p):
-                live[i], h[i] = seen[i], H[th, i, i]
-                if collapsing and t < len(H) and h[i] > 0.0:
-                    log_h[i] = math.log(h[i])
-            collapsed = collapsing and _collapse(Z[tz], seen, L, M, z, h, live)
-            if collapsed:
-                left_logdet, left_count = 0.0, 0
-                for i in range(p):
-                    if seen[i]:
-                        left_logdet += log_h[i]
-                    if live[i]:
-                        left_logdet -= math.log(h[i])
-                    left_count += int(seen[i]) - int(live[i])
-            else:
-                for i in range(p):
-                    for j in range(m):
-                        z[i, j] = Z[tz, i, j]
-            if correlated:
-                _copy(H[th], L)
-                _ldl(L, seen, h)
-                _substitute(L, seen, z, True)
+            collapsed, left_logdet, left_terms = _make_rows(
+                Z[tz], H[th], t < len(H), options, rows, work.vector
+            )
         if collapsed:
-            squares += _collapse_data(Z[tz], H[th], seen, z, h, live, A[k], data, M)
-            logdet += left_logdet
-            count += left_count
-        elif correlated:
-            _substitute(L, seen, data, False)
+            squares += _collapse_data(Z[tz], H[th], rows, A[k], work.vector)
+            logdet, terms = logdet + left_logdet, terms + left_terms
+        elif options.correlated:
+            _substitute(rows.L, rows.seen, rows.data, False)
 
-        # Update.
+        # Update, a row at a time: F and K, then v and a, then what the row says about δ.
         if not steady:
-            _copy(P, Pf)
+            _copy(P, work.Pf)
         for i in range(m if collapsed else p):
-            if not live[i]:
+            if not rows.live[i]:
                 continue
             if not steady:
-                Fs[i] = _update_variance(z, i, h[i], P, Pf, M, K)
-            F = factor = Fs[i]
-            exact = k if unknown > 0 or h[i] == 0.0 else 0
-            for j in range(first, exact):
-                error = 0.0
-                for l in range(m):
-                    error = _less(error, z[i, l] * A[j, l])
-                x[j] = error
-                for l in range(m):
-                    A[j, l] = _less(A[j, l], -K[i, l] * error)
-            for j in range(max(first, exact), columns):
-                error = data[i, j - k] if j >= k else 0.0
-                for l in range(m):
-                    error -= z[i, l] * A[j, l]
-                x[j] = error
-                for l in range(m):
-                    A[j, l] += K[i, l] * error
-            if keep_gains and F > 0.0:
-                gains[0][t, i] = 1.0 / F
-                for l in range(m):
-                    gains[1][t, i, l], gains[2][t, i, l] = z[i, l], K[i, l]
-                for j in range(first, columns):
-                    gains[3][j, t, i] = x[j]
+                rows.F[i] = _update_variance(rows.z, i, rows.h[i], P, work.Pf, work.vector, rows.K)
+            F = factor = rows.F[i]
+            exact = k if unknown > 0 or rows.h[i] == 0.0 else 0
+            _update_means(rows.z, rows.K, rows.data, i, A, first, exact, x)
+            if len(out.gains.precision) and F > 0.0:
+                _store_gains(rows.z, rows.K, F, x, first, t, i, out.gains)
             if first < k:
                 F, factor = _learn(U, var, x, first, exact, F)
-                constraints += Fs[i] == 0.0 and F > 0.0
+                constraints += rows.F[i] == 0.0 and F > 0.0
                 unknown -= np.inf == F
-            if keep_errors:
-                errors[1][t, i] = F
-                for j in range(k, columns):
-                    errors[0][j - k, t, i] = x[j]
+            if len(out.errors.F):
+                out.errors.F[t, i] = F
+                for j in range(k, len(x)):
+                    out.errors.v[j - k, t, i] = x[j]
+            v = x[k]
             if F == 0.0:
-                scale = 0.0
-                for l in range(p):
-                    scale += abs(y[t, l]) if l == i or (correlated and l < i and L[i, l]) else 0.0
-                for l in range(m):
-                    scale += abs(z[i, l] * A[k, l])
-                if abs(x[k]) > 1e3 * ROUNDING * scale:
-                    return logdet, squares, count, first, constraints, t
+                if _contradicts(v, y[t], A[k], rows.z, rows.L, i, options.correlated):
+                    return Totals(logdet, squares, terms, constraints, first, t)
                 continue
-            count += 1
-            squares += x[k] * (x[k] / F)
             if not 1e-100 < product < 1e100:
                 logdet, product = logdet + math.log(product), 1.0
-            product *= factor
-        if keep_filtered:
-            _store(A, Pf, first, t, filtered[0], filtered[1])
-        if keep_predicted:
-            for j in range(first, k):
-                predicted[3][t + 1, j] = var[j]
-                for l in range(columns):
-                    predicted[2][t + 1, j, l] = U[j, l]
+            product, squares, terms = product * factor, squares + v * (v / F), terms + 1
+        if len(out.filtered.cov):
+            _store(A, work.Pf, first, t, out.filtered)
+        if len(out.triangles.var):
+            _store_triangle(U, var, first, t + 1, out.triangles)
 
-        # Predict.
+        # Predict: a = T a + c, and P = T P T' + RQR'.
         if t < len(T):
-            _load(T, t, Tn, Tt)
-        _advance(pattern, Tn, A, first, k if unknown > 0 else 0, M)
+            _load(T, t, work.T, work.Tt)
+        _advance(pattern, work.T, A, first, k if unknown > 0 else 0, work.vector)
         for i in range(m):
             A[k, i] += c[min(t, len(c) - 1), i]
         if not steady:
-            _sandwich(pattern, Tn, Tt, Pf, new, work)
-            steady = _settle(new, RQR, min(t, len(RQR) - 1), P, constant)
-    return logdet + math.log(product), squares, count, first, constraints, -1
+            _sandwich(pattern, work.T, work.Tt, work.Pf, work.result, work.product)
+            steady = _settle(work.result, RQR, min(t, len(RQR) - 1), P, constant)
+    return Totals(logdet + math.log(product), squares, terms, constraints, first, -1)
+
+
+# --- The smoother -------------------------------------------------------------------------------
 
 
 @step
@@ -623,6 +791,56 @@ def _recall(A: Array, U: Array, var: Array, j: int, r: Array, N: Array, g: Array
             N[i, l] += var[j] * (g[i] * g[l])
 
 
+@step
+def _smooth_state(
+    r: Array, N: Array, first: int, t: int, states: Path, left: Array, work: Array
+) -> None:
+    """a[t|t] + P[t|t] r and P[t|t] - P[t|t] N P[t|t]. Less cancels than from the predicted moments."""
+    Pf, m = states.cov[t], len(N)
+    for j in range(first, len(r)):
+        for l in range(m):
+            weight = r[j, l]
+            for i in range(m):
+                states.columns[j, t, i] += weight * Pf[l, i]
+    _multiply(Pf, N, left)
+    _multiply(left, Pf, work)
+    for i in range(m):
+        for j in range(i + 1):
+            Pf[i, j] = Pf[j, i] = Pf[i, j] - work[i, j]
+
+
+@step
+def _absorb(gains: Gains, t: int, i: int, first: int, r: Array, N: Array, g: Array) -> None:
+    """r = z'v/F + L'r and N = z'z/F + L'N L, with L = I - K z. The row's v and 1/F become u and D."""
+    D, z, K, u = gains
+    precision, m = D[t, i], len(N)
+    for j in range(first, len(r)):
+        error = u[j, t, i] * precision
+        for l in range(m):
+            error -= K[t, i, l] * r[j, l]
+        u[j, t, i] = error
+        for l in range(m):
+            r[j, l] += z[t, i, l] * error
+    # N changes by a symmetric update of rank two.
+    for j in range(m):
+        g[j] = 0.0
+    for j in range(m):
+        gain = K[t, i, j]
+        for l in range(m):
+            g[l] += gain * N[j, l]
+    for j in range(m):
+        precision += K[t, i, j] * g[j]
+    D[t, i] = precision
+    for j in range(m):
+        g[j] -= precision / 2 * z[t, i, j]
+    for j in range(m):
+        loading = z[t, i, j]
+        for l in range(m if loading != 0.0 else 0):
+            change = loading * g[l]
+            N[j, l] -= change
+            N[l, j] -= change
+
+
 @lean_kernel
 def backward(
     T: Array,
@@ -630,81 +848,40 @@ def backward(
     belief: Belief,
     r: Array,
     blocks: Array,
-    firsts: Ints,
-    gains: tuple[Array, Array, Array, Array],
-    states: tuple[Array, Array],
-    cumulants: tuple[Array, Array],
+    stored: Output,
+    cumulants: Path,
     cross: Array,
 ) -> None:
     """The smoother, given δ (DK §4.4, §4.5 and §6.4). Everything is overwritten in place.
 
-    ``pattern`` is that of T'. ``belief`` ends with U and var given all the data, and ``gains``
-    with D and u in place of 1/F and v. ``states``, if it has room, goes from filtered to
-    smoothed. ``cumulants`` receives r and N, and ``cross``, if it has room, N T P[t|t]. ``r``
-    (columns, m) and ``blocks`` (7, m, m) are working memory, zero on entry.
+    ``pattern`` is that of T'. ``belief`` ends with U and var given all the data. Of what the filter
+    ``stored``, the filtered states become the smoothed ones, and the gains' 1/F and v become D and
+    u. ``cumulants`` receives r and N, and ``cross``, if it has room, N T P[t|t]. ``r``
+    (columns, m) and ``blocks`` (6, m, m) are working memory, zero on entry.
     """
-    A, _, U, var = belief
-    D, z, K, u = gains
-    mean, V = states
-    (n, p), (columns, m) = D.shape, A.shape
-    Tn, Tt, left, work = blocks[0], blocks[1], blocks[3], blocks[4]
-    N, g = blocks[5], blocks[6, 0]
+    firsts, states, gains = stored.firsts, stored.filtered, stored.gains
+    (n, p), m = gains.precision.shape, len(belief.P)
+    Tn, Tt, left, work, N, g = blocks[0], blocks[1], blocks[2], blocks[3], blocks[4], blocks[5, 0]
     first = firsts[n - 1]
     for t in range(n - 1, -1, -1):
         while first > firsts[t]:
             first -= 1
-            _recall(A, U, var, first, r, N, g)
-        _store(r, N, first, t + 1, cumulants[0], cumulants[1])
+            _recall(belief.A, belief.U, belief.var, first, r, N, g)
+        _store(r, N, first, t + 1, cumulants)
         if t == n - 1 or len(T) > 1:
             _load(T, min(t, len(T) - 1), Tn, Tt)
-        Pf = V[t] if len(V) else blocks[2]
         if len(cross):
-            _multiply(Tn, Pf, work)
+            _multiply(Tn, states.cov[t], work)
             _multiply(N, work, cross[t])
+        # Back through the transition: r = T'r and N = T'N T.
         _advance(pattern, Tt, r, first, 0, g)
         _sandwich(pattern, Tt, Tn, N, left, work)
         for i in range(m):
             for j in range(i + 1):
                 N[i, j] = N[j, i] = left[i, j]
-        if len(V):
-            # From the filtered moments, not the predicted: less cancels.
-            for j in range(first, columns):
-                for l in range(m):
-                    weight = r[j, l]
-                    for i in range(m):
-                        mean[j, t, i] += weight * Pf[l, i]
-            _multiply(Pf, N, left)
-            _multiply(left, Pf, work)
-            for i in range(m):
-                for j in range(i + 1):
-                    Pf[i, j] = Pf[j, i] = Pf[i, j] - work[i, j]
+        if len(states.cov):
+            _smooth_state(r, N, first, t, states, left, work)
         for i in range(p - 1, -1, -1):
-            precision = D[t, i]
-            if precision == 0.0:
-                continue
-            for j in range(first, columns):
-                error = u[j, t, i] * precision
-                for l in range(m):
-                    error -= K[t, i, l] * r[j, l]
-                u[j, t, i] = error
-                for l in range(m):
-                    r[j, l] += z[t, i, l] * error
-            # N = z'z/F + L'N L with L = I - K z, as a symmetric update of rank two.
-            for j in range(m):
-                g[j] = 0.0
-            for j in range(m):
-                gain = K[t, i, j]
-                for l in range(m):
-                    g[l] += gain * N[j, l]
-            for j in range(m):
-                precision += K[t, i, j] * g[j]
-            D[t, i] = precision
-            for j in range(m):
-                g[j] -= precision / 2 * z[t, i, j]
-            for j in range(m):
-                loading = z[t, i, j]
-                for l in range(m if loading != 0.0 else 0):
-                    change = loading * g[l]
-                    N[j, l] -= change
-                    N[l, j] -= change
-    _store(r, N, first, 0, cumulants[0], cumulants[1])
+            if gains.precision[t, i] != 0.0:
+                _absorb(gains, t, i, first, r, N, g)
+    _store(r, N, first, 0, cumulants)

@@ -37,7 +37,7 @@ def simulate(
     model: StateSpace, n: int, *, draws: int | None = None, seed: Seed = None
 ) -> Simulation:
     """Draw n observations from the model. Diffuse states start at ``a1``."""
-    model._require_length(whole(n, "n"), "The simulation has")
+    model.require_length(whole(n, "n"), "The simulation has")
     noise = _noise(model, n, _count(model, n, draws), generator(seed))
     return _shaped(_paths(model, noise, True), draws)
 
@@ -49,7 +49,7 @@ def simulation_smoother(
     data = checked(model, y)
     count, rng, m = _count(model, len(data), draws), generator(seed), model.m
     missing = np.isnan(data.values)
-    if not model._correlated or not missing.any():
+    if not model.correlated or not missing.any():
         state, eps, eta = _conditional(model, data, count, rng)
     else:  # the observed errors say something about the missing ones
         joint, _, shocks = _conditional(_joint_model(model), data, count, rng)
@@ -57,6 +57,18 @@ def simulation_smoother(
     signal = apply(model.Z, state) + model.d
     filled = np.where(missing, signal + eps, data.values)
     return _shaped(Simulation(filled, state, filled - signal, eta), draws)
+
+
+def simulate_from(model: StateSpace, first: Array, n: int, rng: np.random.Generator) -> Simulation:
+    """Paths of n times that start from these first states (draws, m), whatever a1 and P1 are."""
+    noise = _noise(model, n, _count(model, n, len(first)), rng)
+    return _paths(model, noise, True, first)
+
+
+def normal_draws(mean: Array, cov: Array, count: int, rng: np.random.Generator) -> Array:
+    """(count, m) draws of N(mean, cov); cov may be singular."""
+    cov = cov - np.diag(np.minimum(np.diag(cov), 0))  # rounding can leave a zero just negative
+    return mean + rng.standard_normal((count, len(mean))) @ _root(cov[None])[0].T
 
 
 def smoothing_errors(
@@ -136,10 +148,12 @@ def _noise(model: StateSpace, n: int, count: int, rng: np.random.Generator) -> l
     return [rng.standard_normal((count, *shape)) for shape in shapes]
 
 
-def _paths(model: StateSpace, noise: list[Array], intercepts: bool) -> Simulation:
+def _paths(
+    model: StateSpace, noise: list[Array], intercepts: bool, start: Array | None = None
+) -> Simulation:
     first, eps, eta = map(apply, map(_root, (model.P1[None], model.H, model.Q)), noise)
     state = np.empty((*eps.shape[:2], model.m))
-    state[:, :1] = first + intercepts * model.a1
+    state[:, :1] = first + intercepts * model.a1 if start is None else start[:, None]
     state[:, 1:] = (apply(model.R, eta) + intercepts * model.c)[:, :-1]
     accumulate(model.T, state)
     if not np.isfinite(state[:, -1]).all():

@@ -15,7 +15,7 @@ import numpy as np
 
 from nilometer._checks import must_fit
 from nilometer._jit import Array
-from nilometer.kalman.estimate import Estimate
+from nilometer.kalman.estimate import Estimate, Moments
 from nilometer.kalman.model import StateSpace, is_diagonal
 from nilometer.kalman.observations import Observations, numbered
 from nilometer.kalman.passes import Backward, checked, run_smoother, warn_if_diffuse
@@ -75,25 +75,30 @@ class SmootherResult:
         """(n + 1, m, m), for t = 0 … n: the variance of r."""
         return self._backward.N
 
+    @property
+    def moments(self) -> Moments:
+        """The smoothed state, with its infinite part kept apart."""
+        return self._backward.state
+
     @cached_property
     def state(self) -> Estimate:
         """α[t] given all the data."""
-        return self._backward.state.estimate(self._data.index, self.model.names)
+        return self.moments.estimate(self._data.index, self.model.names)
 
     @cached_property
     def signal(self) -> Estimate:
         """Z α[t] + d given all the data, also where y is missing."""
         n, p = self._data.values.shape
         must_fit(2 * n * p * p, f"The covariances of {p:,} series at {n:,} times", "Use .state.")
-        moments = self._backward.state.mapped(self.model.Z, self.model.d)
-        return moments.estimate(self._data.index, self._data.names)
+        moments = self.moments.mapped(self.model.Z, self.model.d)
+        return moments.estimate(self._data.index, self._data.names).unknown_at(self._data.blind)
 
     @cached_property
     def eps(self) -> Estimate:
         """ε[t] given all the data. Where y is observed, that is y less the signal."""
         model, p = self.model, self.model.p
         seen = ~np.isnan(self._data.values)
-        if seen.all() or not model._correlated:
+        if seen.all() or not model.correlated:
             both = seen[:, :, None] & seen[:, None, :]
             mean = np.where(seen, self._data.values - self.signal.mean, 0.0)
             cov = np.where(both, self.signal.cov, model.H)
@@ -125,7 +130,7 @@ class SmootherResult:
 
         This is u* of DK §2.12 and §7.5; NaN where the data say nothing about ε.
         """
-        if not self.model._correlated:  # u and D, unlike ε, keep their meaning when H is zero
+        if not self.model.correlated:  # u and D, unlike ε, keep their meaning when H is zero
             backward = run_smoother(self.model, self._data, states=False, errors=True)
             return _ratio(backward.u[0], backward.D, backward.D.max(axis=0))
         H = np.diagonal(self.model.H, axis1=1, axis2=2)

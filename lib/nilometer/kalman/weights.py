@@ -33,11 +33,11 @@ def observation_weights(model: StateSpace, y: Any, t: int, kind: str = "smoothed
     t %= n
     values = np.column_stack((0 * data.values, np.full(n, np.nan)))
     values[{"predicted": t, "filtered": t + 1, "smoothed": n}[kind] :] = np.nan
-    model = with_noise_in_state(model) if model._correlated else model
+    model = with_noise_in_state(model) if model.correlated else model
     model = model.replace(d=0.0, c=0.0, a1=0.0, P1=model.P1)
     zeros = Observations(frozen(values[:, :p]))
     # An observation that repeats earlier ones exactly gets no weight.
-    values[:, :p][run_forward(model, zeros, ("errors",)).errors[1] == 0] = np.nan
+    values[:, :p][run_forward(model, zeros, ("errors",)).errors.F == 0] = np.nan
     state = run_smoother(model, zeros).state
     if state.free[t : t + 1, :, :m].any():
         raise DataError(f"The {kind} state at {data.where(t)} is still diffuse: it has no weights.")

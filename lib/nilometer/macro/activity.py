@@ -12,8 +12,9 @@ Each series is observed on its periods' last days and missing on all others.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -21,18 +22,25 @@ import pandas as pd
 from nilometer._checks import one_of
 from nilometer._jit import Array, Ints, frozen
 from nilometer.errors import DataError, ModelError
+from nilometer.estimation.base import BaseFit
 from nilometer.estimation.constraints import Constraint, Interval, Positive, Real, Values
 from nilometer.estimation.fitting import warn_unless_converged
 from nilometer.estimation.maximize import Optimum, climb, jacobian, maximize
-from nilometer.estimation.result import BaseFit
 from nilometer.estimation.score import Likelihood, matrix_scores
 from nilometer.estimation.space import Space
-from nilometer.kalman import Estimate, StateSpace, kalman_smoother
-from nilometer.kalman.observations import Observations
+from nilometer.kalman import (
+    Estimate,
+    Predictive,
+    StateSpace,
+    kalman_filter,
+    kalman_smoother,
+    loglik,
+)
+from nilometer.kalman.diagnostics import Diagnostics, diagnose
+from nilometer.kalman.observations import Observations, observations
 from nilometer.macro.indicators import Indicator, day_number
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from nilometer.plots.panel import Curve, Panel
+from nilometer.timeaxis import TimeAxis
 
 _STEMS = ("k", "beta", "gamma", "sigma2")
 PANDEMIC = ("2020-03", "2021-06")
@@ -68,6 +76,11 @@ class Calendar:
     def dates(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self.days.astype("datetime64[D]"), name="date")
 
+    def observations(self, y: Array) -> Observations:
+        """These values on the calendar's own days: the matrices step over the others."""
+        names = tuple(x.name for x in self.indicators)
+        return Observations(frozen(y), TimeAxis(self.dates, len(y), self.dates), names)
+
     def continues(self, frequency: str) -> Array:
         """ζ: whether the day after each row is in the same period."""
         today, tomorrow = (pd.PeriodIndex.from_ordinals(self.days + j, freq="D") for j in (0, 1))
@@ -98,7 +111,7 @@ class Calendar:
         self._layout = self._layout or StateSpace(
             **matrices, names=["x", *(f"sum_{x}" for x in self.frequencies)]
         )
-        return self._layout._unchecked(RQR=matrices["Q"], **matrices)
+        return self._layout.unchecked(RQR=matrices["Q"], **matrices)
 
 
 def first_day(indicators: Sequence[Indicator]) -> int:
@@ -185,7 +198,7 @@ def fit_ads(
             (calendar.days >= day_number(exclude[0], "exclude", "start"))
             & (calendar.days <= day_number(exclude[1], "exclude"))
         ] = np.nan
-    data, space = Observations(frozen(y), calendar.dates, names), Space(_parameters(calendar, y))
+    data, space = calendar.observations(y), Space(_parameters(calendar, y))
     objective = _Score(space, calendar, data)
     values = space.values(climb(objective, space.point({}), 1000)[1])
     sign = np.sign(values[f"beta_{names[0]}"]) or 1.0
@@ -200,7 +213,65 @@ class ActivityFit(BaseFit):
 
     def __init__(self, calendar: Calendar, data: Observations, optimum: Optimum) -> None:
         super().__init__("ADS index", data, optimum)
-        self.indicators, self._days = calendar.indicators, calendar.days
+        self.indicators, self._days, self._calendar = calendar.indicators, calendar.days, calendar
+
+    @property
+    def predictions(self) -> Estimate:
+        """On the days on which a period ends; each series has one only at its own ends."""
+        system = self._calendar.system(self.values)
+        state = kalman_filter(system, self.data).moments["predicted"]
+        ahead, unseen = state.mapped(system.Z, system.d, system.H), np.isnan(self._calendar.y)
+        cov = np.where(unseen[:, :, None] | unseen[:, None, :], np.inf, ahead.cov)
+        return Estimate(np.where(unseen, np.nan, ahead.mean), cov, self.data.index, self.data.names)
+
+    def diagnostics(self, lags: int | None = None, series: int | str = 0) -> Diagnostics:
+        """As for any fit, with lags counted in that series' own periods."""
+        one_of(series, "series", (*self.data.names, *range(len(self.data.names))))
+        name = series if isinstance(series, str) else self.data.names[series]
+        return diagnose(self.residuals[name].dropna().to_numpy(), lags, 1)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Each series' loading on the factor."""
+        return self.estimates.loc[[f"beta_{name}" for name in self.data.names]]
+
+    def predict(self, steps: int = 1, X: Any = None) -> Predictive:
+        raise ModelError(
+            "Series of mixed frequencies have no common next period. Use nowcast(fit, as_of, "
+            "target, period), which also forecasts."
+        )
+
+    def append(self, y: Any, X: Any = None, **_: Any) -> Self:
+        """The same estimates on later data. ``y`` has the new values of some indicators, by name."""
+        self._check_regressors(X)
+        new, indicators = dict(y.items()), []
+        for name in new:
+            one_of(name, "Each new series", self.data.names)
+        for x in self.indicators:
+            series = (
+                observations(x.series).followed_by(new[x.name].dropna().rename(x.name))
+                if x.name in new
+                else None
+            )
+            indicators.append(
+                Indicator(pd.Series(series.values[:, 0], series.index), x.kind, x.lag, x.name)
+                if series
+                else x
+            )
+        last = max(self._days[-1], *(x.ends[-1] for x in indicators if x.name in new))
+        calendar = Calendar(
+            indicators, np.union1d(self._days, event_days(indicators, self._days[0], last))
+        )
+        values = calendar.y.copy()
+        values[: len(self._days)][np.isnan(self.data.values) & ~np.isnan(self._calendar.y)] = (
+            np.nan
+        )  # excluded
+        data = calendar.observations(values)
+        later = type(self)(
+            calendar, data, replace(self.optimum, loglik=loglik(calendar.system(self.values), data))
+        )
+        later.origin = self.origin or self
+        return later
 
     def index(self, using: Sequence[str] | None = None) -> Estimate:
         """The smoothed factor on each day, in units of its stationary standard deviation.
@@ -209,17 +280,18 @@ class ActivityFit(BaseFit):
         """
         calendar = Calendar(self.indicators, np.arange(self._days[0], self._days[-1] + 1))
         for name in using or ():
-            one_of(name, "Each of using", self._data.names)
+            one_of(name, "Each of using", self.data.names)
         if using is not None:
-            calendar.y[:, ~np.isin(self._data.names, list(using))] = np.nan
+            calendar.y[:, ~np.isin(self.data.names, list(using))] = np.nan
         x, var = (
             kalman_smoother(calendar.system(self.values), calendar.y).state["x"],
             1 / (1 - self.values["rho"] ** 2),
         )
         return Estimate.scalar(x.mean[1:] / var**0.5, x.var[1:] / var, calendar.dates[1:], "index")
 
-    def plot(self) -> "Figure":
-        """The index with its band."""
-        from nilometer.plots.fits import estimate_figure
+    def to_frame(self) -> pd.DataFrame:
+        """The daily index, beside each series on the last days of its periods."""
+        return self.index().to_frame().join(self.y, rsuffix="_data")
 
-        return estimate_figure(self.index(), "Business conditions", "standard deviations")
+    def _panels(self, ahead: Curve | None) -> list[Panel]:
+        return [Panel("Business conditions", "standard deviations", {"smoothed": self.index()})]

@@ -41,7 +41,8 @@ def hp_model(smoothing: float, sigma2_slope: float = 1.0) -> StateSpace:
 class HodrickPrescott(Model):
     """For ``fit``: λ is given and the scale is estimated, so that the trend gets a band."""
 
-    _linear = True
+    linear_in_variances = True
+    noise_component = "cycle"
 
     def __init__(self, smoothing: float = 1600.0) -> None:
         self.smoothing = real(smoothing, "smoothing", 0)

@@ -10,6 +10,7 @@ from nilometer._checks import one_of, whole
 from nilometer._jit import Array
 from nilometer.errors import DataError, ModelError
 from nilometer.kalman.observations import observations
+from nilometer.timeaxis import periods_of
 
 
 class Indicator:
@@ -28,8 +29,13 @@ class Indicator:
         self.name, self.kind, self.lag = str(name or series.name), kind, whole(lag, "lag", 0)
         if series.count() == 0:
             raise DataError(f"The series {self.name!r} is empty.")
-        series = pd.Series(observations(series, self.name).values[:, 0], series.index).dropna()
-        periods = _periods(series.index, self.name)
+        data = observations(series, self.name)
+        series = pd.Series(data.values[:, 0], data.index).dropna()
+        periods = periods_of(series.index)
+        if periods is None or periods.freqstr[0] == "Y":
+            raise DataError(
+                f"The dates of {self.name!r} are not daily, weekly, monthly or quarterly, once each."
+            )
         self.frequency = periods.freqstr
         self.series = (
             series.set_axis(periods)
@@ -55,24 +61,6 @@ class Indicator:
 
     def __repr__(self) -> str:
         return f"Indicator({self.name!r}, {self.kind}, frequency {self.frequency}, lag {self.lag} days)"
-
-
-def _periods(index: pd.Index, name: str) -> pd.PeriodIndex:
-    if isinstance(index, pd.PeriodIndex) and index.freqstr[0] in "QW" and not index.has_duplicates:
-        return index
-    if isinstance(index, pd.PeriodIndex) and index.freqstr in ("M", "D"):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex) and len(index) > 1:
-        index = index.tz_localize(None)
-        gap = (index[1:] - index[:-1]).min().days
-        weekly = gap == 7 and index.day_of_week.nunique() == 1
-        frequency = f"W-{index[0].day_name()[:3].upper()}" if weekly else "D" if gap == 1 else None
-        frequency = "M" if 26 <= gap <= 31 else "Q" if 87 <= gap <= 92 else frequency
-        if frequency and not index.to_period(frequency).has_duplicates:
-            return index.to_period(frequency)
-    raise DataError(
-        f"The dates of {name!r} are not daily, weekly, monthly or quarterly, once each."
-    )
 
 
 def day_number(date: Any, name: str, side: str = "end") -> int:

@@ -6,8 +6,8 @@ and stage 3 holds them fixed: λg for growth, and λz for the rest of r*.
 """
 
 import warnings
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from nilometer.macro.hp import hp_filter
 from nilometer.macro.median_unbiased import median_unbiased
 from nilometer.macro.rate_inputs import prepare
 from nilometer.macro.rate_stages import LEAST_SLOPE, Stage
+from nilometer.plots.panel import Panel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,6 +54,12 @@ class NaturalRate:
     def loglik(self) -> float:
         return self.stages[2].loglik
 
+    def __getattr__(self, name: str) -> Any:
+        """The checks of a fit are those of stage 3."""
+        if name not in ("predictions", "residuals", "diagnostics", "coefficients"):
+            raise AttributeError(name)
+        return getattr(self.stages[2], name)
+
     def to_frame(self) -> pd.DataFrame:
         """Columns such as ``rstar_filtered``, ``rstar_smoothed`` and ``rstar_smoothed_std``."""
         kinds = {"filtered": self.filtered, "smoothed": self.smoothed}
@@ -79,9 +86,18 @@ class NaturalRate:
 
     def plot(self) -> "Figure":
         """r* against the real rate, trend growth and the output gap."""
-        from nilometer.plots.fits import natural_rate_figure
+        from nilometer.plots.applications import paths  # Matplotlib is slow to import
 
-        return natural_rate_figure(self)
+        titles = {
+            "rstar": "Natural rate of interest",
+            "growth": "Trend growth",
+            "gap": "Output gap",
+        }
+        rstar, *others = (
+            Panel(title, "per cent", {"two-sided": self.smoothed[x], "one-sided": self.filtered[x]})
+            for x, title in titles.items()
+        )
+        return paths(replace(rstar, data=self.real_rate, dots="real rate"), *others)
 
 
 def natural_rate(

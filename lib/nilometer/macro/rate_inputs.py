@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nilometer._tables import as_pandas
 from nilometer.errors import DataError
+from nilometer.timeaxis import TimeAxis, on_calendar
 
 # Each input, and the headings it has in the New York Fed's files, without case or punctuation.
 _HEADINGS = {
@@ -25,6 +27,7 @@ def inputs_from_fred(quarterly: pd.DataFrame, monthly: pd.DataFrame) -> pd.DataF
     for table, names in ((quarterly, ("gdpc1", "pcectpi")), (monthly, ("pcepilfe", "fedfunds"))):
         for name in (x for x in names if x not in table):
             raise DataError(f"The FRED series {name!r} is missing.")
+    quarterly, monthly = on_calendar(quarterly, "quarterly"), on_calendar(monthly, "monthly")
     quarters = monthly[["pcepilfe", "fedfunds"]].groupby(monthly.index.asfreq("Q"))
     means = quarters.mean().where(quarters.count() == 3)
     core, headline = (400 * np.log(x).diff() for x in (means["pcepilfe"], quarterly["pcectpi"]))
@@ -37,12 +40,11 @@ def inputs_from_fred(quarterly: pd.DataFrame, monthly: pd.DataFrame) -> pd.DataF
 
 
 def _standard(table: Any, model: str) -> pd.DataFrame:
+    table = as_pandas(table, "inputs")
     if not isinstance(table, pd.DataFrame):
         raise DataError("The inputs must be a DataFrame, as read_table returns.")
-    index = table.index
-    if isinstance(index, pd.DatetimeIndex) and not index.to_period("Q").has_duplicates:
-        index = index.to_period("Q")
-    if not (isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("Q")):
+    table = on_calendar(table, "A table of quarterly inputs")
+    if TimeAxis.of(table.index).season != 4:
         raise DataError(
             f"The series {', '.join(map(str, table.columns))} must have quarterly dates."
         )
@@ -58,10 +60,10 @@ def _standard(table: Any, model: str) -> pd.DataFrame:
                 f"There {problem} for {name!r} among: {', '.join(map(str, table.columns))}."
             )
         if matches:
-            found[name] = pd.to_numeric(table[matches[0]], errors="coerce").set_axis(index)
+            found[name] = pd.to_numeric(table[matches[0]], errors="coerce")
             if found[name].isna().all() or np.isinf(found[name]).any():
                 raise DataError(f"The series {matches[0]!r} is empty, or not finite numbers.")
-    data = pd.DataFrame(found).reindex(pd.period_range(index.min(), index.max(), name="date"))
+    data = pd.DataFrame(found).rename_axis("date")
     if not data["gdp"].diff().abs().median() < 0.1:
         raise DataError(
             "The series 'gdp' must be the natural log of real GDP: not its level, nor 100 × its log."

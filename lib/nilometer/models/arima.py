@@ -27,13 +27,13 @@ from nilometer.estimation.constraints import (
     Values,
     Variance,
 )
-from nilometer.estimation.fitting import fit
+from nilometer.estimation.fitting import arranged, fit
 from nilometer.estimation.model import Model
 from nilometer.estimation.result import Fit
 from nilometer.kalman.model import StateSpace
 from nilometer.kalman.observations import Observations, observations
+from nilometer.kalman.regressors import Regressors
 from nilometer.kalman.start import stationary_moments
-from nilometer.models.regressors import Regressors
 
 _RESERVED = ("ar", "ma", "sar", "sma", "sigma2", "constant")
 
@@ -68,45 +68,43 @@ class ARIMA(Model):
         self.regressors: Regressors | None = None
         self.design: Array = np.zeros((1, 0))
         self.names: list[str] = []
-        self._template: StateSpace | None = None
+        self.template: StateSpace | None = None
 
-    def _bound(self, data: Observations) -> "ARIMA":
-        bound = copy.copy(self)
+    def seasonal_periods(self) -> tuple[float, ...]:
+        return (self.s,) * (self.s > 1)
+
+    def regressor_tables(self) -> list[Regressors]:
+        return [self.regressors] if self.regressors else []
+
+    def sized_for(self, data: Observations) -> "ARIMA":
         if len(observations(data, width=1)) <= len(self.differences):
             raise DataError(
                 f"{len(data)} observations are too few for the differences of {self!r}."
             )
-        bound.regressors = None if self.X is None else Regressors.of(self.X, data)
-        return bound._with_design(len(data))
+        has_level = self.constant or len(self.differences) > 1
+        return self._with(
+            None if self.X is None else Regressors.of(self.X, data, has_level), len(data)
+        )
 
-    def _extended(self, steps: int, X: Any) -> Model:
-        longer = copy.copy(self)
-        if self.regressors is None:
-            super()._extended(steps, X)
-        else:
-            longer.regressors = self.regressors.extended(steps, X)
-        return longer._with_design(len(self.design) + steps)
+    def carried_over(self, longer: Observations, X: Any) -> Model:
+        return self._with(self.regressors and self.regressors.continued(longer, X), len(longer))
 
-    def _with_design(self, n: int) -> "ARIMA":
-        self.design, self.names, self._template = np.zeros((n, 0)), [], None
+    def _with(self, regressors: Regressors | None, n: int) -> "ARIMA":
+        """A copy whose design matrix has n rows: the constant, then these regressors."""
+        sized, names = copy.copy(self), regressors.names if regressors else ()
+        if set(names) & set(_RESERVED):
+            raise ModelError(
+                f"X's columns need different names, and none of {', '.join(_RESERVED)}."
+            )
+        columns = [regressors.values if regressors else np.zeros((n, 0))]
         if self.constant:
             from scipy.signal import lfilter
 
             # The series whose differences are 1.
-            self.design, self.names = (
-                lfilter([1.0], self.differences, np.ones(n))[:, None],
-                ["constant"],
-            )
-        if self.regressors is not None:
-            self.design = np.hstack((self.design, self.regressors.values))
-            self.names = self.names + list(self.regressors.names)
-            if len({*_RESERVED, *self.regressors.names}) < len(_RESERVED) + len(
-                self.regressors.names
-            ):
-                raise ModelError(
-                    f"X's columns need different names, and none of {', '.join(_RESERVED)}."
-                )
-        return self
+            columns.insert(0, lfilter([1.0], self.differences, np.ones(n))[:, None])
+        sized.design, sized.names = np.hstack(columns), [*["constant"] * self.constant, *names]
+        sized.regressors, sized.template = regressors, None
+        return sized
 
     def _differenced(self, columns: Array) -> Array:
         lags = len(self.differences) - 1
@@ -115,12 +113,12 @@ class ARIMA(Model):
         )
         return np.asarray(sum(terms))
 
-    def _reduced(self, data: Observations) -> tuple[Model, Observations]:
+    def reduced_form(self, data: Observations) -> tuple[Model, Observations]:
         """Without gaps, the differences themselves can be fitted, with half the states."""
         if len(self.differences) == 1 or np.isnan(data.values).any():
             return self, data
         small = copy.copy(self)
-        small.design, small.differences, small._template = (
+        small.design, small.differences, small.template = (
             self._differenced(self.design),
             np.ones(1),
             None,
@@ -217,7 +215,7 @@ class ARIMA(Model):
         return StateSpace(Z=Z, H=0, T=T, R=R, Q=1, d=d, P1=0, diffuse=diffuse, names=names)
 
     def system(self, values: Values) -> StateSpace:
-        layout = self._template = self._template or self._layout()
+        layout = self.template = self.template or self._layout()
         ar, ma, sar, sma = (np.asarray(values.get(name, ()), float) for name in _RESERVED[:4])
         phi = np.convolve(_polynomial(-ar, 1), _polynomial(-sar, self.s))
         theta = np.convolve(_polynomial(ma, 1), _polynomial(sma, self.s))
@@ -229,12 +227,12 @@ class ARIMA(Model):
         ):
             raise ModelError("The AR coefficients are not stationary.")
         changes = {"d": self.design @ [[values[x]] for x in self.names]} if self.names else {}
-        return layout._unchecked(T=T, R=R, Q=Q, RQR=RQR, P1=P1, **changes)
+        return layout.unchecked(T=T, R=R, Q=Q, RQR=RQR, P1=P1, **changes)
 
     def components(self, values: Values) -> dict[str, Array]:
         return {}
 
-    def _notes(self, y: Array) -> list[str]:
+    def remarks_on(self, y: Array) -> list[str]:
         far = len(self.differences) == 1 and not self.names and abs(np.nanmean(y)) > np.nanstd(y)
         return [
             "The model has no mean, but the data's is far from zero. Try constant=True."
@@ -276,6 +274,7 @@ def select_arima(
     """
     one_of(criterion, "criterion", ("aic", "bic"))
     largest = ARIMA(order, seasonal, **options)
+    data = y if isinstance(y, Observations) else arranged(largest, y)  # the same rows for all
     limits = [largest.sizes.get(name, 0) + 1 for name in _RESERVED[:4]]
     fits: dict[tuple[int, ...], Fit] = {}
     for key in progress(list(itertools.product(*map(range, limits))), "Orders"):
@@ -284,7 +283,7 @@ def select_arima(
         nested = [x for orders, x in fits.items() if all(np.less_equal(orders, key))]
         start = max(nested, key=lambda x: x.loglik).values if nested else {}
         start |= {x: np.append(start.get(x, ()), np.zeros(k))[:k] for x, k in model.sizes.items()}
-        fits[key] = fit(model, y, start=start)
+        fits[key] = fit(model, data, start=start)
     rows = {key: (x.loglik, x.aic, x.bic, x.converged) for key, x in fits.items()}
     table = pd.DataFrame.from_dict(
         rows, orient="index", columns=["loglik", "aic", "bic", "converged"]

@@ -59,10 +59,11 @@ class Component(ABC):
     def starts(self, n: float) -> list[Values]:
         return []
 
-    def bound(self, data: Observations) -> "Component":
+    def bound(self, data: Observations, intercept: bool) -> "Component":
+        """A copy for these data. ``intercept`` says whether some other part holds a constant."""
         return copy.copy(self)
 
-    def extended(self, steps: int, X: Any) -> "Component":
+    def continued(self, longer: Observations, X: Any) -> "Component":
         return self
 
     def coefficients(self) -> list[str]:

@@ -28,8 +28,8 @@ from nilometer.estimation.constraints import (
     companion,
 )
 from nilometer.estimation.em import em
-from nilometer.estimation.maximize import Optimum, climb, jacobian, maximize
-from nilometer.estimation.model import Model
+from nilometer.estimation.maximize import climb, jacobian, maximize
+from nilometer.estimation.model import Estimable, Model
 from nilometer.estimation.result import Fit
 from nilometer.estimation.score import Likelihood, matrix_scores
 from nilometer.estimation.space import Space
@@ -59,7 +59,7 @@ class _Noises(Variances):
         return [f"{name}_{label}" for label in self.labels]
 
 
-class DynamicFactor(Model):
+class DynamicFactor(Model, Estimable["FactorFit"]):
     """``factors`` is their number, or a table of True and False: which series load on which.
 
     A DataFrame's rows are matched to the series by name, and its columns name the factors.
@@ -77,7 +77,7 @@ class DynamicFactor(Model):
     mask: Mask
     mean: Array
 
-    def _bound(self, data: Observations) -> "DynamicFactor":
+    def sized_for(self, data: Observations) -> "DynamicFactor":
         bound, p, table = copy.copy(self), len(data.names), self.factors
         if isinstance(table, pd.DataFrame) and data.columns:
             table = table.rename(index=str)
@@ -130,9 +130,9 @@ class DynamicFactor(Model):
         ar[0] = np.diag(np.clip((factors[1:] * factors[:-1]).mean(axis=0), -0.9, 0.9))
         loadings *= std[:, None] * np.sqrt(1 - np.diag(ar[0]) ** 2)
         noise = np.maximum((rest**2).sum(axis=0) / seen.sum(axis=0), 0.1) * std**2
-        return {"loading": loadings[self.mask], "sigma2": noise} | self._split(ar)
+        return {"loading": loadings[self.mask], "sigma2": noise} | self.split_dynamics(ar)
 
-    def _split(self, ar: Array) -> Values:
+    def split_dynamics(self, ar: Array) -> Values:
         if self.dynamics == "var":
             return {"ar": ar}
         return {f"{name}_ar": ar[:, j, j] for j, name in enumerate(self.names)}
@@ -171,24 +171,27 @@ class DynamicFactor(Model):
             zip(self.names, np.eye(len(self.names) * self.lags)[:, None, None, :], strict=False)
         )
 
-    def _estimate(
+    def fitted_to(
         self,
         data: Observations,
         start: Mapping[str, Any],
         fixed: Mapping[str, Any],
         iterations: int,
     ) -> "FactorFit":
-        model = self._bound(data)
+        model = self.sized_for(data)
         space = Space(model.parameters(data.values), fixed)
-        values, path = model._by_em(space, data)
+        values, path = model.by_em(space, data)
         objective = _Score(space, model, data)
         points = [space.point(x) for x in [values] + [start] * bool(start)]
         best = max((climb(objective, x, iterations) for x in points), key=lambda end: end[0])[1]
         if not fixed:
-            best = space.point(model._signed(space.values(best)))
-        return FactorFit(model, data, maximize(objective, [best], iterations=iterations), path)
+            best = space.point(model.signed(space.values(best)))
+        optimum = maximize(objective, [best], iterations=iterations)
+        result = FactorFit(model, data, optimum, model.system(optimum.values))
+        result.em_path = path
+        return result
 
-    def _by_em(self, space: Space, data: Observations) -> tuple[Values, Array]:
+    def by_em(self, space: Space, data: Observations) -> tuple[Values, Array]:
         first, k = self.system(space.values(space.point({}))), len(self.names)
         own = np.ones((k, k), bool) if self.dynamics == "var" else np.eye(k, dtype=bool)
         free = {"Z": np.zeros(first.Z.shape[1:], bool), "T": np.zeros(first.T.shape[1:], bool)}
@@ -198,18 +201,18 @@ class DynamicFactor(Model):
         ar = found.T[0, :k].reshape(k, self.lags, k).transpose(1, 0, 2)
         noise = np.maximum(np.diag(found.H[0]), 10 * _FLOOR * np.nanvar(data.values, axis=0))
         stable = StableMatrices(ar, np.ones(k)).start
-        return {"loading": found.Z[0, :, :k][self.mask], "sigma2": noise} | self._split(
+        return {"loading": found.Z[0, :, :k][self.mask], "sigma2": noise} | self.split_dynamics(
             stable
         ), result.path
 
-    def _signed(self, values: Values) -> Values:
+    def signed(self, values: Values) -> Values:
         """Flip each factor whose standardised loadings sum to less than zero."""
         loadings = np.zeros(self.mask.shape)
         loadings[self.mask] = values["loading"]
         size = np.sqrt((loadings**2).sum(axis=1) + values["sigma2"])
         sign = np.where((loadings / size[:, None]).sum(axis=0) < 0, -1.0, 1.0)
         ar = self._joined(values) * np.outer(sign, sign)
-        return values | {"loading": (loadings * sign)[self.mask]} | self._split(ar)
+        return values | {"loading": (loadings * sign)[self.mask]} | self.split_dynamics(ar)
 
     def __repr__(self) -> str:
         count = self.factors if isinstance(self.factors, int) else np.shape(self.factors)[-1]
@@ -237,7 +240,7 @@ class _Score(Likelihood):
             adjoint,
         )
         of_T = (scores["T"][0] + 2 * adjoint @ T @ system.P1)[:k]
-        natural = self.model._split(of_T.reshape(k, -1, k).transpose(1, 0, 2))
+        natural = self.model.split_dynamics(of_T.reshape(k, -1, k).transpose(1, 0, 2))
         gradient = np.empty(len(x))
         for name, (constraint, at) in self.space.free.items():
             if name == "loading":
@@ -254,12 +257,7 @@ class FactorFit(Fit):
     """``em_path`` holds the log-likelihood at each EM step, before the final search."""
 
     model: DynamicFactor
-
-    def __init__(
-        self, model: DynamicFactor, data: Observations, optimum: Optimum, em_path: Array
-    ) -> None:
-        super().__init__(model, data, optimum, model.system(optimum.values))
-        self.em_path = em_path
+    em_path: Array = np.empty(0)
 
     @property
     def loadings(self) -> pd.DataFrame:

@@ -30,7 +30,7 @@ _UNIT = StateSpace(Z=1, H=1, T=1, Q=1, diffuse=True, names=["level"])
 class LocalLevel(Model):
     """A random walk observed with noise. Parameters ``sigma2_eps`` and ``sigma2_eta``."""
 
-    _linear = True
+    linear_in_variances = True
 
     def parameters(self, y: Array) -> dict[str, Constraint]:
         unit = float(step_variance(y)[0])
@@ -39,9 +39,9 @@ class LocalLevel(Model):
 
     def system(self, values: Values) -> StateSpace:
         H, Q = (np.full((1, 1, 1), real(values[x], x, 0, closed=True)) for x in Variances._fields)
-        return _UNIT._unchecked(H=H, Q=Q, RQR=Q)
+        return _UNIT.unchecked(H=H, Q=Q, RQR=Q)
 
-    def _bound(self, data: Observations) -> Model:
+    def sized_for(self, data: Observations) -> Model:
         observations(data, width=1)
         return self
 

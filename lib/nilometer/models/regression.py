@@ -10,9 +10,10 @@ from nilometer._checks import one_of
 from nilometer._jit import Array
 from nilometer.errors import DataError
 from nilometer.estimation.constraints import Constraint, Interval, Values
-from nilometer.kalman.observations import Observations, label
+from nilometer.kalman.observations import Observations
+from nilometer.kalman.regressors import Regressors
 from nilometer.models.components import Block, Component, fixed_variance
-from nilometer.models.regressors import Regressors
+from nilometer.timeaxis import label
 
 
 class Regression(Component):
@@ -36,10 +37,10 @@ class Regression(Component):
         self.X, self.kind, self.series = X, kind, series
         self.variance, self.stationary = fixed_variance(variance), kind == "mean_reverting"
 
-    def bound(self, data: Observations) -> Component:
+    def bound(self, data: Observations, intercept: bool) -> Component:
         bound = copy.copy(self)
-        x = bound.regressors = Regressors.of(self.X, data)
-        sizes = np.mean(x.values**2, axis=0)
+        x = bound.regressors = Regressors.of(self.X, data, intercept)
+        sizes = np.mean(x.values[~x.unknown] ** 2, axis=0)
         if not sizes.all():
             raise DataError(
                 f"Regressor {x.names[sizes.argmin()]!r} is zero throughout. Leave it out."
@@ -48,10 +49,10 @@ class Regression(Component):
         bound.variances = {name: (self.variance, 0.01 / size) for name, size in moving}
         return bound
 
-    def extended(self, steps: int, X: Any) -> Component:
-        longer = copy.copy(self)
-        longer.regressors = self.regressors.extended(steps, X)
-        return longer
+    def continued(self, longer: Observations, X: Any) -> Component:
+        later = copy.copy(self)
+        later.regressors = self.regressors.continued(longer, X)
+        return later
 
     regressors: Regressors
 
@@ -92,27 +93,17 @@ class Intervention(Regression):
         self.at, self.shape, self.label = at, kind, name or f"{kind}_{label(at)}"
         super().__init__(None, series=series, name=f"{self.label}_effect")
 
-    def _values(self, n: int) -> pd.Series:
-        since = np.arange(n) - self.position
-        shapes = {"step": since >= 0, "pulse": since == 0, "slope": np.maximum(since + 1, 0)}
-        return pd.Series(shapes[self.shape], name=self.label, dtype=float)
-
-    def bound(self, data: Observations) -> Component:
-        index, bound = data.index, copy.copy(self)
-        dated = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
-        try:
-            bound.position = int(
-                np.arange(len(index))[index.get_loc(label(self.at) if dated else self.at)].min()
-            )
-        except (KeyError, TypeError, ValueError):
+    def bound(self, data: Observations, intercept: bool) -> Component:
+        rows, bound = data.axis.within(self.at), copy.copy(self)
+        if not len(rows):
             raise DataError(
                 f"The intervention at {self.at!r} is not among the data's times, "
-                f"{label(index[0])} to {label(index[-1])}."
-            ) from None
-        bound.X = bound._values(len(index)).set_axis(index)
-        return Regression.bound(bound, data)
+                f"{label(data.index[0])} to {label(data.index[-1])}."
+            )
+        since = np.arange(len(data)) - rows.min()
+        shapes = {"step": since >= 0, "pulse": since == 0, "slope": np.maximum(since + 1, 0)}
+        bound.X = pd.Series(shapes[self.shape], name=self.label, dtype=float)
+        return Regression.bound(bound, Observations(data.values), intercept)
 
-    position: int
-
-    def extended(self, steps: int, X: Any) -> Component:
-        return super().extended(steps, self._values(len(self.regressors.values) + steps)[-steps:])
+    def continued(self, longer: Observations, X: Any) -> Component:
+        return self.bound(longer, True)

@@ -15,12 +15,22 @@ import pandas as pd
 
 from nilometer._checks import floats, must_fit, one_of
 from nilometer._jit import Array
+from nilometer._tables import are_names, as_rows
 from nilometer.errors import DataError, ModelError
 from nilometer.estimation.constraints import Constraint, Covariance, Real, Values, Variance
-from nilometer.estimation.model import Model, step_variance
+from nilometer.estimation.model import Model, Specification, step_variance
 from nilometer.kalman.model import StateSpace
 from nilometer.kalman.observations import Observations
-from nilometer.models.components import Block, Component, Level, SmoothTrend, Trend, fixed_variance
+from nilometer.kalman.regressors import Regressors, Table, shared_out
+from nilometer.models.components import (
+    Block,
+    Component,
+    Level,
+    Seasonal,
+    SmoothTrend,
+    Trend,
+    fixed_variance,
+)
 from nilometer.models.regression import Intervention, Regression
 
 _EVEN = np.ones(1)
@@ -49,30 +59,40 @@ class Structural(Model):
             )
         one_of(across, "across", ("correlated", "independent"))
         self.parts, self.noise, self.across = list(components), fixed_variance(noise), across
-        self.times = None if times is None else _as_times(times)
-        self.known = None if variances is None else floats(variances, "variances", DataError)
+        self.given_times, self.given_variances = times, variances
+        # These follow from the data.
+        self.times: Array | None = None
+        self.known: Array | None = None  # the variances; in a backtest they reach beyond the data
         self.series: tuple[str, ...] = ()
-        self._fixed_blocks: dict[Component, Block] = {}  # only a stationary part's has parameters
-        self._linear = not any(part.stationary for part in components)
+        self.rows = 0
+        self.fixed_blocks: dict[Component, Block] = {}  # only a stationary part's has parameters
+        self.linear_in_variances = not any(part.stationary for part in components)
 
     # --- Fitting the model to its data ---
 
-    def _bound(self, data: Observations) -> "Structural":
-        bound, (n, p) = copy.copy(self), data.values.shape
-        bound.series, bound.parts = data.names, [part.bound(data) for part in self.parts]
-        bound._fixed_blocks = {}
-        if self.times is not None and len(self.times) != n:
-            raise DataError(f"times has {len(self.times)} values and y has {n}.")
-        if self.known is not None:
-            if self.known.shape not in ((n, p), (n,) if p == 1 else None):
-                raise DataError(
-                    f"variances must have the shape of y, {(n, p)}; got {self.known.shape}."
-                )
-            bound.known = np.where(np.isnan(data.values), 0.0, self.known.reshape(n, p))
-            if not ((bound.known >= 0) & (bound.known < np.inf)).all():
-                raise DataError(
-                    "variances must be finite, and zero or more, wherever y is observed."
-                )
+    def seasonal_periods(self) -> tuple[float, ...]:
+        return tuple(part.period for part in self.parts if isinstance(part, Seasonal))
+
+    def arranged_data(self, data: Observations) -> Observations:
+        if self.given_times is None:
+            return Specification.arranged_data(self, data)
+        return data.on(data.axis.at_times(self.given_times))
+
+    def _on(self, data: Observations, parts: list[Component], known: Array | None) -> "Structural":
+        sized, times = copy.copy(self), data.axis.times
+        sized.series, sized.rows, sized.parts, sized.fixed_blocks = data.names, len(data), parts, {}
+        sized.times, sized.known = None if times is None else times[: len(data)], known
+        if known is not None and (bad := ~(known[: len(data)] >= 0) & ~np.isnan(data.values)).any():
+            raise DataError(
+                "variances must be finite, and zero or more, wherever y is observed; see "
+                f"{data.where(int(bad.any(axis=1).argmax()))}."
+            )
+        return sized
+
+    def sized_for(self, data: Observations) -> "Structural":
+        has_level = any(isinstance(part, Level | Trend) for part in self.parts)
+        known = None if self.given_variances is None else _variances(self.given_variances, data)
+        bound = self._on(data, [part.bound(data, has_level) for part in self.parts], known)
         for part in bound.parts:
             if part.series is not None and part.series not in data.names:
                 raise ModelError(
@@ -89,33 +109,27 @@ class Structural(Model):
             )
         return bound
 
-    def _extended(self, steps: int, X: Any) -> Model:
-        longer = copy.copy(self)
-        longer._fixed_blocks = {}
-        if not any(
-            isinstance(x, Regression) and not isinstance(x, Intervention) for x in self.parts
-        ):
-            super()._extended(steps, X)
-        longer.parts = [part.extended(steps, X) for part in self.parts]
-        if self.times is not None:  # forecasts go on in steps of one unit
-            longer.times = np.append(self.times, self.times[-1] + np.arange(1, steps + 1))
-        if self.known is not None:
-            longer.known = np.pad(self.known, ((0, steps), (0, 0)))
-        return longer
-
     @property
-    def _evenly_spaced(self) -> bool:
-        return self.times is None
+    def _regressions(self) -> list[Regression]:
+        return [
+            x for x in self.parts if isinstance(x, Regression) and not isinstance(x, Intervention)
+        ]
 
-    def _future(self, index: pd.Index, steps: int) -> pd.Index:
-        """Irregular times go on in steps of one unit, and so do labels that are those times."""
-        dated, ahead = isinstance(index, pd.DatetimeIndex), np.arange(1, steps + 1)
-        if self.times is not None and (dated or index.dtype.kind in "iuf"):
-            gaps = (index[1:] - index[:-1]) / (pd.Timedelta(days=1) if dated else 1)
-            if np.allclose(gaps, np.diff(self.times)):
-                later = index[-1] + (pd.to_timedelta(ahead, "D") if dated else ahead)
-                return pd.Index(later, name=index.name)
-        return super()._future(index, steps)
+    def regressor_tables(self) -> list[Regressors]:
+        return [part.regressors for part in self._regressions]
+
+    def carried_over(self, longer: Observations, X: Any) -> Model:
+        shares = dict(zip(self._regressions, shared_out(X, self.regressor_tables()), strict=True))
+        parts = [part.continued(longer, shares.get(part)) for part in self.parts]  # type: ignore[call-overload]
+        known = self.known
+        if known is None and longer.variances is not None:
+            raise ModelError("This model was fitted without variances=, so it takes none now.")
+        if known is not None and len(known) < len(longer):
+            new = self.given_variances if longer.variances is None else longer.variances
+            known = np.vstack(
+                (known, _variances(new, longer, len(known), longer.variances is not None))
+            )
+        return self._on(longer, parts, known)
 
     def _copies(self, part: Component) -> list[int]:
         """The series that have a copy of this part; a shared part is the first one's."""
@@ -205,9 +219,9 @@ class Structural(Model):
             loadings = np.eye(p)[:, self._copies(part)]
             for i in range(1, p) if part.across == "shared" else ():
                 loadings[i] = values[f"loading_{part.name}_{self.series[i]}"]
-            if part.stationary or part not in self._fixed_blocks:
-                self._fixed_blocks[part] = part.block(values, gaps)
-            yield part, self._fixed_blocks[part], loadings
+            if part.stationary or part not in self.fixed_blocks:
+                self.fixed_blocks[part] = part.block(values, gaps)
+            yield part, self.fixed_blocks[part], loadings
             if part.across == "shared" and p > 1 and isinstance(part, Level | Trend):
                 offset = Level(0.0, name="offset")  # each further series has its own mean (§3.3.2)
                 yield offset, offset.block(values, _EVEN), np.eye(p)[:, 1:]
@@ -245,7 +259,8 @@ class Structural(Model):
             names += self._state_names(block.states, loadings)
             diffuse += np.broadcast_to(block.diffuse, len(block.states)).tolist() * len(copies)
         H = self._covariance("eps", self.noise, list(range(p)), self.across, values)
-        H = H if self.known is None else H + self.known[:, :, None] * np.eye(p)
+        if self.known is not None:
+            H = H + np.fmax(self.known[: self.rows], 0)[:, :, None] * np.eye(p)
         R = np.eye(m)[:, noisy] if any(noisy) else np.zeros((m, 1))
         Q, P1 = R.T @ Q @ R, None
         if n > 1 and not all(diffuse):  # the first gap may be zero; the last is always one unit
@@ -263,7 +278,7 @@ class Structural(Model):
             start += size
         return found
 
-    def _coefficients(self) -> list[str]:
+    def coefficient_states(self) -> list[str]:
         p = np.eye(len(self.series))
         return [
             x
@@ -285,14 +300,19 @@ def _kron(small: Array, stack: Array) -> Array:
     return product.reshape(len(stack), len(small) * stack.shape[1], -1)
 
 
-def _as_times(times: Any) -> Array:
-    index = pd.Index(times)
-    if isinstance(index, pd.DatetimeIndex):
-        index = (index - index[0]) / pd.Timedelta(days=1)
-    values = floats(index, "times", DataError)
-    if not np.isfinite(values).all() or (np.diff(values) < 0).any() or values[-1] == values[0]:
-        raise DataError("times must be finite, in increasing order, and not all equal.")
-    return values.copy()
+def _variances(given: Any, data: Observations, start: int = 0, by_row: bool = True) -> Array:
+    """(times, p): the known variances from row ``start`` on, with NaN where there is none."""
+    table = Table.of(as_rows(given, data.names) if start else given, "variances")
+    rows = data.axis.line_up(table.labels, len(table), "variances", start, by_row)
+    named = table.named and are_names(data.columns) and len(data.names) > 1
+    if len(table.columns) != len(data.names) or (named and set(table.columns) != set(data.names)):
+        raise DataError(
+            f"variances must have the shape of y, with the columns {', '.join(data.names)}."
+        )
+    values = floats(
+        [table.columns[x] for x in (data.names if named else table.columns)], "variances", DataError
+    )
+    return np.where((rows[:, None] < 0) | np.isinf(values.T[rows]), np.nan, values.T[rows])
 
 
 def Spline(times: Any, variances: Any = None) -> Structural:

@@ -33,6 +33,11 @@ class Family(ABC):
         """E(y | θ); for volatility, the variance of y."""
         return theta
 
+    def moments(self, theta: Array) -> tuple[Array, Array]:
+        """The mean and variance of y given θ. Without a formula, from 500 draws."""
+        drawn = self.draw(np.repeat(theta[..., None], 500, axis=-1), np.random.default_rng(0))
+        return drawn.mean(axis=-1), drawn.var(axis=-1)
+
     def guess(self, y: Array) -> Array:
         """A signal to start the search for the mode from."""
         return y
@@ -56,10 +61,13 @@ class Poisson(Family):
         return y - np.exp(theta), np.exp(theta)
 
     def draw(self, theta: Array, rng: np.random.Generator) -> Array:
-        return rng.poisson(np.exp(theta)).astype(float)
+        return rng.poisson(np.exp(np.minimum(theta, 43))).astype(float)  # the most that it can draw
 
     def mean(self, theta: Array) -> Array:
         return np.exp(theta)
+
+    def moments(self, theta: Array) -> tuple[Array, Array]:
+        return np.exp(theta), np.exp(theta)
 
     def guess(self, y: Array) -> Array:
         return np.log(y + 0.5)
@@ -86,6 +94,9 @@ class Binary(Family):
 
     def mean(self, theta: Array) -> Array:
         return np.exp(-np.logaddexp(0, -theta))
+
+    def moments(self, theta: Array) -> tuple[Array, Array]:
+        return self.mean(theta), self.mean(theta) * self.mean(-theta)
 
     def guess(self, y: Array) -> Array:
         return y - 0.5
@@ -116,6 +127,9 @@ class StudentT(Family):
         share = core / (core + (y - theta) ** 2)
         weight = (self.nu + 1) * share / core
         return weight * (y - theta), weight * share**2
+
+    def moments(self, theta: Array) -> tuple[Array, Array]:
+        return theta, np.full(theta.shape, self.variance)
 
     def draw(self, theta: Array, rng: np.random.Generator) -> Array:
         scale = math.sqrt(self.variance * (1 - 2 / self.nu))
@@ -155,6 +169,9 @@ class Volatility(Family):
 
     def mean(self, theta: Array) -> Array:
         return np.exp(theta)
+
+    def moments(self, theta: Array) -> tuple[Array, Array]:
+        return np.full(theta.shape, self.mu), np.exp(theta)
 
     def guess(self, y: Array) -> Array:
         return np.full(y.shape, math.log(np.nanmean((y - self.mu) ** 2) or 1.0))

@@ -47,7 +47,7 @@ class ImportanceSample:
     def loglik(self) -> float:
         top = self.log_weights.max()
         return float(
-            self.mode._smoothed.loglik + top + np.log(np.exp(self.log_weights - top).mean())
+            self.mode.smoothed.loglik + top + np.log(np.exp(self.log_weights - top).mean())
         )
 
     @property
@@ -99,19 +99,22 @@ class ImportanceSample:
 
     @cached_property
     def signal(self) -> Estimate:
-        return self._moments(self.signals, self.mode.signal)
+        return self._moments(self.signals, self.mode.signal).unknown_at(self.mode.data.blind)
 
     def expect(
         self, function: Callable[[Array], Array] | None = None, level: float = 0.9, series: int = 0
     ) -> pd.DataFrame:
         """The mean and central limits of a function of the signal; by default the family's mean."""
-        draws = (function or self.mode._family.mean)(self.signals[:, :, series])
+        draws = (function or self.mode.family.mean)(self.signals[:, :, series])
         tail = (1 - real(level, "level", 0, 1)) / 2
         lower, upper = np.quantile(
             draws, [tail, 1 - tail], axis=0, weights=self.weights, method="inverted_cdf"
         )
         columns = {"mean": self.weights @ draws, "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, self.mode._data.index)
+        table = pd.DataFrame(columns, self.mode.data.index)
+        if self.mode.data.blind is not None:
+            table[self.mode.data.blind] = np.nan
+        return table
 
 
 def importance_sample(

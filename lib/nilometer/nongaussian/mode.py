@@ -26,35 +26,34 @@ class Mode:
     model: StateSpace  # the approximating model
     pseudo: Array  # its observations, (n, p)
     iterations: int
-    _family: Family = field(repr=False)
-    _data: Observations = field(repr=False)
+    family: Family = field(repr=False)
+    data: Observations = field(repr=False)
 
     @cached_property
-    def _smoothed(self) -> SmootherResult:
-        pseudo = Observations(frozen(self.pseudo), self._data.labels, self._data.columns)
-        return kalman_smoother(self.model, pseudo)
+    def smoothed(self) -> SmootherResult:
+        return kalman_smoother(self.model, self.data.holding(self.pseudo))
 
     @property
     def state(self) -> Estimate:
         """The mode of the state, with the approximating model's variances."""
-        return self._smoothed.state
+        return self.smoothed.state
 
     @property
     def signal(self) -> Estimate:
-        return self._smoothed.signal
+        return self.smoothed.signal
 
     @property
     def loglik(self) -> float:
         """The approximation to the log-likelihood that needs no simulation (Laplace's)."""
-        return self._smoothed.loglik + float(self.log_ratio(self.signal.mean))
+        return self.smoothed.loglik + float(self.log_ratio(self.signal.mean))
 
     def log_ratio(self, theta: Array) -> Array:
         """log p(y | θ) - log g(pseudo | θ) for signals (…, n, p): the log importance weight."""
         seen = ~np.isnan(self.pseudo)
-        theta, y, pseudo = theta[..., seen], self._data.values[seen], self.pseudo[seen]
+        theta, y, pseudo = theta[..., seen], self.data.values[seen], self.pseudo[seen]
         H = np.diagonal(self.model.H, axis1=1, axis2=2)[seen]
         gaussian = -0.5 * (LOG_2PI + np.log(H) + (pseudo - theta) ** 2 / H)
-        return (self._family.log_density(y, theta) - gaussian).sum(axis=-1)
+        return (self.family.log_density(y, theta) - gaussian).sum(axis=-1)
 
 
 def check_support(data: Observations, family: Family) -> None:
@@ -86,7 +85,7 @@ def find_mode(model: StateSpace, y: Any, family: Family) -> Mode:
         if not (weight > 1e-100).all():
             break
         pseudo = theta + slope / weight
-        approximation = base._unchecked(H=np.eye(model.p) / weight[:, :, None])
+        approximation = base.unchecked(H=np.eye(model.p) / weight[:, :, None])
         state = run_smoother(approximation, Observations(frozen(pseudo))).state
         step = (model.Z @ state.mean[:, :, None])[:, :, 0] + model.d - theta
         change = np.where(seen, slope - weight * step, 0.0)

@@ -5,28 +5,29 @@ of the parameters and an ordinary optimiser can climb it (DK §11.6).
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from nilometer._checks import Seed, generator, one_of, whole
-from nilometer._jit import frozen
 from nilometer.errors import ModelError
+from nilometer.estimation.base import BaseFit
 from nilometer.estimation.constraints import DEGREES_OF_FREEDOM, Positive, Values, Variance
 from nilometer.estimation.maximize import Objective, Optimum, maximize
 from nilometer.estimation.model import Estimable, Model, step_variance
-from nilometer.estimation.result import BaseFit, coefficient_table, named_components
+from nilometer.estimation.result import coefficient_table, component_panels, named_components
 from nilometer.estimation.space import Space
-from nilometer.kalman import Estimate, StateSpace
+from nilometer.kalman import Estimate, Predictive, StateSpace
 from nilometer.kalman.estimate import Moments
 from nilometer.kalman.observations import Observations
 from nilometer.nongaussian.families import Binary, Family, Poisson, StudentT, Volatility
+from nilometer.nongaussian.future import Future
 from nilometer.nongaussian.importance import ImportanceSample, sample_around
 from nilometer.nongaussian.mode import check_support, find_mode
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from nilometer.nongaussian.sequential import predictions
+from nilometer.plots.panel import Curve, Panel, plain
 
 _NOISE = "sigma2_eps"
 
@@ -49,33 +50,32 @@ class NonGaussian(Estimable["NonGaussianFit"]):
             one_of(family, "family", ("poisson", "binary", "volatility", "t"))
         self.signal, self.family = signal, family
         self.draws = whole(draws, "draws", 20) if draws else 0
-        self._seed = int(generator(seed).integers(2**63))
+        self.seed = int(generator(seed).integers(2**63))
 
-    @property
-    def _evenly_spaced(self) -> bool:
-        return self.signal._evenly_spaced
+    def arranged_data(self, data: Observations) -> Observations:
+        return self.signal.arranged_data(data)
 
-    def _family(self, values: Values) -> Family:
+    def family_at(self, values: Values) -> Family:
         if isinstance(self.family, Family):
             return self.family
         if self.family == "t":
             return StudentT(values[_NOISE], values["nu"])
         return {"poisson": Poisson, "binary": Binary, "volatility": Volatility}[self.family]()
 
-    def _estimate(
+    def fitted_to(
         self,
         data: Observations,
         start: Mapping[str, Any],
         fixed: Mapping[str, Any],
         iterations: int,
     ) -> "NonGaussianFit":
-        signal = self.signal._bound(data)
+        signal = self.signal.sized_for(data)
         y = data.values
         if self.family != "t":
-            check_support(data, self._family({}))
+            check_support(data, self.family_at({}))
             # The signal's scale is that of a rough guess at it, and at least 0.5 a step.
             zigzag = np.where(np.arange(len(y)) % 2, 0.25, -0.25)[:, None]
-            y = self._family({}).guess(y) + zigzag + 0 * y
+            y = self.family_at({}).guess(y) + zigzag + 0 * y
         parameters = signal.parameters(y)
         silence = {_NOISE: 0 * parameters.pop(_NOISE).start} if _NOISE in parameters else {}
         own = list(parameters)
@@ -92,11 +92,11 @@ class NonGaussian(Estimable["NonGaussianFit"]):
             return signal.system(signal_values(values))
 
         def laplace(values: Values) -> float:
-            return find_mode(system(values), data, self._family(values)).loglik
+            return find_mode(system(values), data, self.family_at(values)).loglik
 
         def simulated(values: Values) -> float:
-            mode = find_mode(system(values), data, self._family(values))
-            return sample_around(mode, self.draws, self._seed, True).loglik
+            mode = find_mode(system(values), data, self.family_at(values))
+            return sample_around(mode, self.draws, self.seed, True).loglik
 
         starts = [space.point(values) for values in [start] * bool(start) + [quiet, {}]]
         optimum = maximize(Objective(space, laplace), starts, iterations=iterations)
@@ -121,39 +121,66 @@ class NonGaussianFit(BaseFit):
         signal: Model,
         signal_values: Values,
     ) -> None:
-        super().__init__(model, data, optimum)
+        super().__init__(model, data, optimum, signal.regressor_tables())
         self._signal, self._signal_values = signal, signal_values
-        self.system, self.family = signal.system(signal_values), model._family(self.values)
-        self._diffuse = int(self.system.diffuse.sum())
+        self.system, self.family = signal.system(signal_values), model.family_at(self.values)
+        self.diffuse_states = int(self.system.diffuse.sum())
 
     def _sample(self, system: StateSpace, data: Observations) -> ImportanceSample:
         mode = find_mode(system, data, self.family)
-        return sample_around(mode, self.model.draws or 500, self.model._seed, True)
+        return sample_around(mode, self.model.draws or 500, self.model.seed, True)
 
     def smooth(self) -> ImportanceSample:
         """Weighted draws of the state at the estimates, from the fit's own random numbers."""
-        return self._sample(self.system, self._data)
+        return self._sample(self.system, self.data)
 
     def components(self) -> dict[str, Estimate]:
         """Each component of the signal, given all the data."""
         state = self.smooth().state
         moments = Moments(state.mean, state.cov, np.empty((0, 0, self.system.m)))
-        return named_components(self._signal.components(self._signal_values), moments, self._data)
+        return named_components(self._signal.components(self._signal_values), moments, self.data)
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """Mean and standard deviation of each constant regression coefficient."""
+        if not self._signal.coefficient_states():
+            return super().coefficients
         return coefficient_table(self._signal, lambda: self.smooth().state)
 
+    @property
+    def predictions(self) -> Estimate:
+        """By an approximate filter that never looks ahead; see ``sequential``."""
+        return predictions(self.system, self.data, self.family).unknown_at(self.data.blind)
+
     def forecast(self, steps: int = 1, X: Any = None, level: float = 0.9) -> pd.DataFrame:
-        """The expected observation (for volatility, its variance), with limits for that mean."""
-        longer = self._signal._extended(whole(steps, "steps"), X).system(self._signal_values)
-        values = np.vstack((self._data.values, np.full((steps, self.system.p), np.nan)))
-        ahead = self._sample(longer, Observations(frozen(values))).expect(level=level)[-steps:]
-        return ahead.set_axis(self._signal._future(self._data.index, steps))
+        """The expected observation (for volatility, its variance), with limits for that mean.
+
+        The observations themselves vary more: see ``predict``.
+        """
+        longer = self._ahead(steps, X)
+        system = self._signal.carried_over(longer, X).system(self._signal_values)
+        return self._sample(system, longer).expect(level=level).iloc[-steps:]
+
+    def predict(self, steps: int = 1, X: Any = None) -> Predictive:
+        longer, n = self._ahead(steps, X), len(self.data)
+        system = self._signal.carried_over(longer, X).system(self._signal_values)
+        sample = self.smooth()
+        future = Future(
+            system.window(n - 1, n + steps),
+            self.family,
+            sample.states[:, -1],
+            sample.weights,
+            steps,
+        )
+        return Predictive.of(future.moments(longer.index[n:], longer.names), future.paths)
+
+    def _over(self, longer: Observations, X: Any) -> Self:
+        signal = self._signal.carried_over(longer, X)
+        sample = self._sample(signal.system(self._signal_values), longer)
+        optimum = replace(self.optimum, loglik=(sample if self.model.draws else sample.mode).loglik)
+        return type(self)(self.model, longer, optimum, signal, self._signal_values)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"Coefficients": self.coefficients}
+        return {"Coefficients": self.coefficients} if self._signal.coefficient_states() else {}
 
     @property
     def notes(self) -> list[str]:
@@ -176,9 +203,12 @@ class NonGaussianFit(BaseFit):
         parts = [x.to_frame() for x in self.components().values()]
         return pd.concat([self.y, self.smooth().expect().add_prefix("smoothed_"), *parts], axis=1)
 
-    def plot(self, forecast: pd.DataFrame | None = None) -> "Figure":
-        """The data with their smoothed mean, then each component."""
-        from nilometer.plots.fits import nongaussian_figure
-
-        self._check_forecast(forecast)
-        return nongaussian_figure(self, forecast)
+    def _panels(self, ahead: Curve | None) -> list[Panel]:
+        y, curves = self.y.iloc[:, 0], {"smoothed mean": self.smooth().expect()}
+        first = Panel(plain(y.name), "value", curves, y, ahead=ahead)
+        if isinstance(self.family, Volatility):  # the curve is a variance, and so must the rest be
+            ahead = (
+                pd.Series(ahead.var[:, 0], ahead.index) if isinstance(ahead, Estimate) else ahead
+            )
+            first = replace(first, data=y**2, dots="squared data", ahead=ahead)
+        return [first, *component_panels(self.components(), self._signal)]

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from nilometer.errors import DataError
+from nilometer.timeaxis import label
 
 FORMAT_VERSION = 1
 
@@ -36,7 +37,7 @@ def plain_data(value: Any) -> Any:
         return value if math.isfinite(value) else None
     if value is None or isinstance(value, int | str):
         return value
-    return str(value).removesuffix(" 00:00:00")
+    return label(value)
 
 
 def write_results(path: Path, content: Mapping[str, Any]) -> None:

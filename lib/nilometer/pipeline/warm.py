@@ -4,9 +4,9 @@ import numpy as np
 
 import nilometer as nm
 from nilometer._jit import frozen
-from nilometer.kalman import recursions
 from nilometer.kalman.integrate import integrate
-from nilometer.kalman.passes import initial_belief
+from nilometer.kalman.passes import NOTHING, initial_belief
+from nilometer.kalman.recursions import Gains, Path, backward
 from nilometer.models.regimes.chain import draw_path, hamilton_filter
 
 
@@ -30,17 +30,7 @@ def _smoother_alone() -> None:
     """One empty step backwards, which spares this job the wait for the filter to compile."""
     model = nm.StateSpace(Z=1, H=1, T=0.5, Q=1)
     belief, firsts, cube = initial_belief(model), np.zeros(1, np.intp), np.zeros((2, 2, 1))
-    gains = np.zeros((1, 1)), cube, cube, cube
-    scratch, none = (np.zeros((1, 1)), np.zeros((7, 1, 1))), cube[:0]
-    recursions.backward(
-        model.T,
-        model._patterns[1],
-        belief[:4],
-        *scratch,
-        firsts,
-        gains,
-        (none, none),
-        (cube, cube),
-        none,
-    )
+    stored = NOTHING._replace(firsts=firsts, gains=Gains(np.zeros((1, 1)), cube, cube, cube))
+    scratch = np.zeros((1, 1)), np.zeros((6, 1, 1))
+    backward(model.T, model.patterns[1], belief, *scratch, stored, Path(cube, cube), cube[:0])
     integrate(cube[:1, :1], cube, belief.U[None], belief.var[None], firsts, 1.0)

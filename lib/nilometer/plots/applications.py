@@ -1,16 +1,17 @@
 """Figures of structural, ARMA, spline and regression models at work on data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nilometer.estimation.diagnostics import correlogram
 from nilometer.kalman import Estimate
+from nilometer.kalman.diagnostics import correlogram
+from nilometer.plots.panel import Panel as Panel
 from nilometer.plots.style import (
     BLUE,
     DATA,
@@ -23,6 +24,7 @@ from nilometer.plots.style import (
     band,
     dots,
     finish,
+    limits,
     line,
     panels,
     plain,
@@ -31,47 +33,33 @@ from nilometer.plots.style import (
     zero,
 )
 
-if TYPE_CHECKING:
-    from nilometer.estimation.result import Fit
-
-
-@dataclass(frozen=True)
-class Panel:
-    """One set of axes: up to four ``curves`` by label, over the ``data`` as dots.
-
-    The first ``bands`` curves, if they are estimates, get a band of probability ``level``.
-    ``event`` is a time to mark and its name; ``last`` keeps only that many times.
-    """
-
-    title: str
-    unit: str
-    curves: Mapping[str, Estimate | pd.Series] = field(default_factory=dict)
-    data: pd.Series | None = None
-    bands: int = 1
-    level: float = 0.9
-    zero: bool = False
-    event: tuple[pd.Period, str] | None = None
-    last: int | None = None
-
 
 def _draw(ax: Axes, panel: Panel) -> None:
     keep = slice(-panel.last if panel.last else None, None)
     if panel.data is not None:
-        dots(ax, panel.data.iloc[keep], "data")
+        dots(ax, panel.data.iloc[keep], panel.dots)
     looks = FIRST, SECOND, THIRD, FOURTH
     for i, (label, curve) in enumerate(panel.curves.items()):
-        width = 0.7 if i and len(curve.index[keep]) > 300 else 1.1
-        look = looks[i] | {"linewidth": width, "zorder": 3 - i / 10}  # the first on top
+        width = 0.7 if (i or len(curve.index) > 2000) and len(curve.index[keep]) > 300 else 1.1
+        look = looks[i % 4] | {"linewidth": width, "zorder": 3 - i / 10}  # the first on top
         if isinstance(curve, Estimate):
             part = Estimate(curve.mean[keep], curve.cov[keep], curve.index[keep], curve.names)
             band(ax, part, label, panel.level if i < panel.bands else None, **look)
+        elif isinstance(curve, pd.DataFrame):
+            limits(ax, curve.iloc[keep], label)
         else:
             line(ax, curve.iloc[keep], label, **look)
+    if isinstance(panel.ahead, Estimate):
+        band(ax, panel.ahead, "forecast", panel.level, **SECOND)
+    elif isinstance(panel.ahead, pd.Series):
+        line(ax, panel.ahead, "forecast", **SECOND)
+    elif panel.ahead is not None:
+        limits(ax, panel.ahead, "forecast", forecast=True)
     if panel.zero:
         zero(ax)
     if panel.event:
         when, name = panel.event
-        ax.axvline(times(pd.PeriodIndex([when]))[0], color=INK, ls=":", lw=0.8, label=name)
+        ax.axvline(times(pd.Index([when]))[0], color=INK, ls=":", lw=0.8, label=name)
     finish(ax, panel.title, panel.unit)
 
 
@@ -134,9 +122,9 @@ def orders(tables: Mapping[str, pd.Series], criterion: str) -> Figure:
 
 
 @styled
-def spline(fit: "Fit", title: str, unit: str, xlabel: str, errors: bool = True) -> Figure:
+def spline(fit: Any, title: str, unit: str, xlabel: str, errors: bool = True) -> Figure:
     """A fitted ``Spline`` against its own times; with ``errors``, its residuals below."""
-    at = pd.Index(fit.model.times)  # type: ignore[attr-defined]
+    at = pd.Index(fit.model.times)
     figure, axes = (
         panels(2, height=4.8, height_ratios=[2, 1], sharex=True) if errors else panels(height=3.0)
     )

@@ -12,9 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nilometer._jit import Array
-from nilometer.estimation.diagnostics import correlogram
+from nilometer.kalman.diagnostics import correlogram
 from nilometer.kalman.estimate import Estimate
-from nilometer.kalman.observations import future_index
 from nilometer.kalman.textbook.local_level import Disturbances, Filtered, Path, Smoothed
 from nilometer.plots.style import (
     BLUE,
@@ -31,6 +30,7 @@ from nilometer.plots.style import (
     styled,
     zero,
 )
+from nilometer.timeaxis import TimeAxis
 
 
 def _curve(
@@ -167,7 +167,7 @@ def forecasting(y: pd.Series, f: Filtered) -> Figure:
     """Figure 2.6: ``f`` runs on past the end of ``y``."""
     figure, axes = panels(2, 2)
     n = len(y)
-    index = y.index.append(future_index(y.index, len(f.a) - n))
+    index = TimeAxis.of(y.index).extended(len(f.a) - n).index
     dots(axes[0], y, "data")
     band(axes[0], _predicted(f, index), level=None)
     band(axes[0], Estimate.scalar(f.a[n:], f.P[n:], index[n:], "a"), "$a_t$", 0.5)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import matplotlib.dates as mdates
 import numpy as np
@@ -33,10 +33,6 @@ from nilometer.plots.style import (
     styled,
     zero,
 )
-
-if TYPE_CHECKING:
-    from nilometer.macro.indicators import Indicator
-    from nilometer.macro.nowcasting import News
 
 Path: TypeAlias = Estimate | pd.Series
 
@@ -180,7 +176,7 @@ def cumulator(x: pd.Series, total: pd.Series) -> Figure:
 
 
 @styled
-def jagged_edge(indicators: Sequence["Indicator"], as_of: str, months: int = 7) -> Figure:
+def jagged_edge(indicators: Sequence[Any], as_of: str, months: int = 7) -> Figure:
     """Each series' recent periods, by whether they were published on ``as_of``."""
     today = pd.Timestamp(as_of)
     last = today.to_period("Q").end_time
@@ -238,7 +234,7 @@ def nowcasts(table: pd.DataFrame, actual: float) -> Figure:
 
 
 @styled
-def waterfall(news: "News") -> Figure:
+def waterfall(news: Any) -> Figure:
     """From one nowcast to the next, release by release."""
     table = news.releases
     figure, (ax,) = panels(height=1.4 + 0.2 * len(table))

@@ -1,7 +1,7 @@
 """Figures of mode estimation, importance sampling, particles and the exact volatility."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 from nilometer._jit import Array
 from nilometer.kalman import Estimate
-from nilometer.plots.fits import limits
 from nilometer.plots.style import (
     BLUE,
     FIRST,
@@ -22,6 +21,7 @@ from nilometer.plots.style import (
     band,
     dots,
     finish,
+    limits,
     line,
     panels,
     shade,
@@ -29,9 +29,6 @@ from nilometer.plots.style import (
     times,
     zero,
 )
-
-if TYPE_CHECKING:
-    from nilometer.nongaussian import Family, ImportanceSample
 
 _LOOKS = FIRST, SECOND, THIRD, FOURTH
 _EXACT: dict[str, Any] = {"color": INK, "linewidth": 0.8}
@@ -43,7 +40,7 @@ def _columns(ax: Axes, table: pd.DataFrame, **look: Any) -> None:
 
 
 @styled
-def parabola(family: "Family", y: float, trial: float) -> Figure:
+def parabola(family: Any, y: float, trial: float) -> Figure:
     """log p(y | θ), and the Gaussian log-density that matches it at the ``trial`` signal."""
     figure, (ax,) = panels(height=2.8)
     at, seen = np.array([trial]), np.array([y])
@@ -61,7 +58,7 @@ def parabola(family: "Family", y: float, trial: float) -> Figure:
 
 
 @styled
-def weights(sample: "ImportanceSample") -> Figure:
+def weights(sample: Any) -> Figure:
     """Each draw's weight, and how much of the total the heaviest draws hold."""
     figure, (left, right) = panels(1, 2, height=2.7)
     count = len(sample.weights)

@@ -19,6 +19,8 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from nilometer.kalman.estimate import Estimate
+from nilometer.plots.panel import plain as plain
+from nilometer.timeaxis import coordinates, scale_name
 
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
     "#0072B2",
@@ -58,6 +60,7 @@ _SETTINGS: dict[Any, Any] = {
     "savefig.dpi": 150,
 }
 P = ParamSpec("P")
+times = coordinates
 
 
 class StyledFigure(Figure):
@@ -103,30 +106,9 @@ def panels(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).ravel())
 
 
-def plain(text: object) -> str:
-    """A user's words, safe from being read as mathematics or as a hidden legend entry."""
-    escaped = str(text).replace("$", r"\$")
-    return "\u200b" + escaped if escaped.startswith("_") else escaped
-
-
-def times(index: pd.Index) -> np.ndarray:
-    """Positions on a time axis: numbers for years, dates otherwise."""
-    if isinstance(index, pd.PeriodIndex):
-        return np.asarray(index.year if index.freqstr.startswith("Y") else index.to_timestamp())
-    if isinstance(index, pd.MultiIndex):
-        return np.arange(len(index))
-    return np.asarray(index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index)
-
-
-def time_label(index: pd.Index) -> str:
-    if isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("Y"):
-        return "year"
-    return "date" if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) else "time"
-
-
 def line(ax: Axes, series: pd.Series, label: str | None = None, **look: Any) -> None:
     ax.plot(times(series.index), series.to_numpy(), label=label, **look)
-    ax.set_xlabel(time_label(series.index))
+    ax.set_xlabel(scale_name(series.index))
 
 
 def dots(ax: Axes, series: pd.Series, label: str | None = None, **look: Any) -> None:
@@ -157,6 +139,16 @@ def band(
     if level is not None:
         lower, upper = (limit[:, 0] * known for limit in estimate.interval(level))
         shade(ax, estimate.index, lower, upper, label and f"{level:.0%} band", look["color"])
+
+
+def limits(ax: Axes, table: pd.DataFrame, label: str, forecast: bool = False) -> None:
+    """A table's first column, between its columns ending in "lower" and "upper"."""
+    lower, upper = (table.filter(regex=f"{end}$").iloc[:, 0] for end in ("lower", "upper"))
+    line(ax, table.iloc[:, 0], label, **(SECOND if forecast else {}))
+    if forecast:
+        shade(ax, table.index, lower, upper, color=RED)
+    else:
+        shade(ax, table.index, lower, upper, "90% band")
 
 
 def zero(ax: Axes, at: float = 0.0) -> None:

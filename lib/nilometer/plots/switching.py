@@ -1,7 +1,7 @@
 """Figures for the lessons on regime switching and exponential smoothing."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,11 +29,6 @@ from nilometer.plots.style import (
     times,
     zero,
 )
-
-if TYPE_CHECKING:
-    from nilometer.models.ets.result import ETSFit
-    from nilometer.models.regimes.gibbs import Posterior
-    from nilometer.models.regimes.result import MarkovFit, RegimeForecast
 
 _LOOKS = FIRST, SECOND, THIRD, FOURTH
 _CHANCE = -0.04, 1.04
@@ -90,7 +85,7 @@ def regime_path(
 
 
 @styled
-def volatile_spells(cases: Mapping[str, tuple[pd.Series, str, "MarkovFit"]]) -> Figure:
+def volatile_spells(cases: Mapping[str, tuple[pd.Series, str, Any]]) -> Figure:
     """By title: a series and its unit, above the smoothed probability of the wildest regime."""
     count = len(cases)
     figure, axes = panels(2 * count, height=2.5 * count, height_ratios=[2, 1] * count, sharex=True)
@@ -107,7 +102,7 @@ def volatile_spells(cases: Mapping[str, tuple[pd.Series, str, "MarkovFit"]]) -> 
 
 
 @styled
-def regime_fit(fit: "MarkovFit", unit: str) -> Figure:
+def regime_fit(fit: Any, unit: str) -> Figure:
     """Each regime's smoothed probability in its own strip, the fitted values and the volatility."""
     count, fitted = len(fit.regimes), fit.fitted()
     ratios = [1.0] * count + [2.6, 1.8]
@@ -129,7 +124,7 @@ def regime_fit(fit: "MarkovFit", unit: str) -> Figure:
 
 
 @styled
-def regime_forecasts(forecasts: Mapping[str, "RegimeForecast"], unit: str) -> Figure:
+def regime_forecasts(forecasts: Mapping[str, Any], unit: str) -> Figure:
     """By label, and against the horizon: the last regime's probability, the mean and the spread."""
     figure, axes = panels(1, 3, height=2.6)
     for (label, forecast), look in zip(forecasts.items(), _LOOKS, strict=False):
@@ -145,7 +140,7 @@ def regime_forecasts(forecasts: Mapping[str, "RegimeForecast"], unit: str) -> Fi
 
 
 @styled
-def chains(posterior: "Posterior", estimates: pd.Series) -> Figure:
+def chains(posterior: Any, estimates: pd.Series) -> Figure:
     """For each parameter in ``estimates``: the chains' draws, and their histogram."""
     count = len(estimates)
     figure, axes = panels(count, 2, 1.9 * count, width_ratios=[3, 1], sharey="row")
@@ -177,7 +172,7 @@ def smoothed_series(
 
 
 @styled
-def smoothing_states(fit: "ETSFit", unit: str) -> Figure:
+def smoothing_states(fit: Any, unit: str) -> Figure:
     """The one-step forecasts and the states of an additive model, on scales that show zero."""
     states = fit.smooth()
     fitted, count = states.pop("fitted"), states.shape[1]

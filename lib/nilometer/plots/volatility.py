@@ -1,15 +1,14 @@
 """Figures of returns and their volatility."""
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nilometer.kalman import Estimate, Forecast
-from nilometer.plots.fits import limits
+from nilometer.kalman import Estimate
 from nilometer.plots.style import (
     BLUE,
     DATA,
@@ -26,12 +25,6 @@ from nilometer.plots.style import (
     styled,
     zero,
 )
-from nilometer.volatility.particle import surprises
-
-if TYPE_CHECKING:
-    from nilometer.nongaussian.particles import ParticleResult
-    from nilometer.volatility.exact_fit import ExactFit
-    from nilometer.volatility.qml import QMLFit
 
 _X, _ALPHA = r"$x_t = \log(y_t - \bar y)^2$", r"$\alpha_t$"
 
@@ -43,7 +36,7 @@ def _returns(ax: Axes, y: pd.Series, title: str = "Returns", **look: Any) -> Non
 
 
 def _signal(
-    ax: Axes, fit: "QMLFit", title: str = "Transformed returns and their smoothed signal"
+    ax: Axes, fit: Any, title: str = "Transformed returns and their smoothed signal"
 ) -> None:
     dots(ax, fit.x, "$x_t$")
     band(
@@ -56,7 +49,7 @@ def _signal(
     finish(ax, title, _X)
 
 
-def _states(ax: Axes, fit: "QMLFit", title: str = "Filtered and smoothed state") -> None:
+def _states(ax: Axes, fit: Any, title: str = "Filtered and smoothed state") -> None:
     band(
         ax,
         fit.filter().filtered,
@@ -98,7 +91,7 @@ def returns_and_rv(y: pd.Series, x: pd.Series, rv: pd.Series) -> Figure:
 
 
 @styled
-def signal_and_states(fit: "QMLFit") -> Figure:
+def signal_and_states(fit: Any) -> Figure:
     """x with the smoothed signal; then the filtered and smoothed state."""
     figure, axes = panels(2)
     _signal(axes[0], fit)
@@ -107,7 +100,7 @@ def signal_and_states(fit: "QMLFit") -> Figure:
 
 
 @styled
-def with_and_without(without: "QMLFit", with_rv: "QMLFit") -> Figure:
+def with_and_without(without: Any, with_rv: Any) -> Figure:
     """What RV changes: the smoothed signal, and the state that is left to explain."""
     figure, axes = panels(2)
     band(axes[0], with_rv.smooth().signal, "with RV", None, **DATA)
@@ -121,7 +114,7 @@ def with_and_without(without: "QMLFit", with_rv: "QMLFit") -> Figure:
 
 
 @styled
-def three_filters(qml: Estimate, particles: "ParticleResult", exact: Estimate) -> Figure:
+def three_filters(qml: Estimate, particles: Any, exact: Estimate) -> Figure:
     """The QML and particle filters, their distance from the exact one, and the ESS."""
     figure, axes = panels(3, height=5.8, height_ratios=[3, 2, 1.3], sharex=True)
     band(axes[0], particles.filtered, "particle filter", None, linewidth=0.9)
@@ -145,7 +138,7 @@ def three_filters(qml: Estimate, particles: "ParticleResult", exact: Estimate) -
 
 
 @styled
-def revisions(fit: "QMLFit", exact: Estimate) -> Figure:
+def revisions(fit: Any, exact: Estimate) -> Figure:
     """Each day's revision of the state, against that day's return as a multiple of the usual one."""
     figure, (ax,) = panels(height=2.9)
     for estimate, label, look in (
@@ -156,7 +149,7 @@ def revisions(fit: "QMLFit", exact: Estimate) -> Figure:
             {"color": RED, "marker": "x", "markeredgewidth": 0.5},
         ),
     ):
-        size, revision = surprises(fit, estimate)
+        size, revision = fit.surprises(estimate)
         ax.semilogx(
             size,
             revision,
@@ -201,30 +194,6 @@ def two_filters(estimates: dict[str, Estimate]) -> Figure:
     line(axes[1], one.iloc[near], first, **FIRST)
     line(axes[1], other.iloc[near], second, **SECOND)
     finish(axes[1], "Around the largest difference", _ALPHA)
-    return figure
-
-
-@styled
-def qml_fit(fit: "QMLFit", forecast: Forecast | None) -> Figure:
-    figure, axes = panels(2, sharex=True)
-    _signal(axes[0], fit)
-    limits(axes[1], fit.volatility(), "smoothed")
-    if forecast is not None:
-        limits(
-            axes[1], fit.forecast_volatility(len(forecast.state.mean)), "forecast", forecast=True
-        )
-    finish(axes[1], "Volatility", "standard deviation")
-    return figure
-
-
-@styled
-def exact_fit(fit: "ExactFit", forecast: pd.DataFrame | None) -> Figure:
-    figure, (ax,) = panels()
-    dots(ax, (fit.y.iloc[:, 0] - fit.sv.mu).abs(), "absolute return")
-    limits(ax, fit.smooth().variance() ** 0.5, r"$\sqrt{\mathrm{E}(\sigma_t^2 \mid Y_n)}$")
-    if forecast is not None:
-        limits(ax, forecast**0.5, "forecast", forecast=True)
-    finish(ax, "Volatility", "standard deviation")
     return figure
 
 

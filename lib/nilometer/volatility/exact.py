@@ -22,8 +22,9 @@ from nilometer._checks import must_fit, real, whole
 from nilometer._jit import Array, kernel
 from nilometer.errors import DataError, ModelError
 from nilometer.kalman.estimate import Estimate
-from nilometer.kalman.observations import Observations, future_index
-from nilometer.volatility.model import SV, checked
+from nilometer.kalman.observations import Observations
+from nilometer.kalman.regressors import labels_of
+from nilometer.volatility.model import SV, checked, one_column
 
 _MOST_POINTS = 20_000
 _NEGLIGIBLE = 1e-14  # probability at the edge of the grid
@@ -225,20 +226,28 @@ class ExactResult:
 
     def variance(self, kind: str = "smoothed", level: float = 0.9) -> pd.DataFrame:
         """The returns' variance σ² exp(α + offset): its mean, median and central limits."""
-        return self._variance(self.probabilities(kind), self._offset, self._data.index, level)
+        offset = (
+            self._offset
+            if self._data.blind is None
+            else np.where(self._data.blind, np.nan, self._offset)
+        )
+        return self._variance(self.probabilities(kind), offset, self._data.index, level)
 
     def forecast(self, steps: int = 1, level: float = 0.9, offset: Any = None) -> pd.DataFrame:
         """The same for the next ``steps`` periods. A model with an offset needs its future values."""
         if self._offset.any() and offset is None:
             raise ModelError("This model has an offset; pass offset= for the periods ahead.")
-        future = Observations(np.full((whole(steps, "steps"), 1), np.nan))
-        shift = checked(self.sv, future, offset)[1]
+        longer, n = self._data.extended(whole(steps, "steps"), labels_of(offset)), len(self._data)
+        shift: Array = np.zeros(steps)
+        if offset is not None:
+            so_far = one_column(self._offset, "offset", Observations(self._data.values))
+            shift = so_far.continued(longer, offset).values[n:, 0]
         reach = self._solution.grid.reach
         starts, band = _transitions(self.grid, float(self.sv.phi), float(self.sv.sigma_eta), reach)
         must_fit(4 * steps * len(self.grid), f"{steps:,} forecasts", "Ask for fewer steps.")
         ahead = np.ones((steps + 1, len(self.grid)))
         _forward(starts, band, self._solution.filtered[-1], ahead, np.empty(steps + 1))
-        return self._variance(ahead[1:], shift, future_index(self._data.index, steps), level)
+        return self._variance(ahead[1:], shift, longer.index[n:], level)
 
     def _variance(
         self, probability: Array, offset: Array, index: pd.Index, level: float

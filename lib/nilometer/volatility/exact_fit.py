@@ -4,9 +4,11 @@ The score is the smoothed mean of the score that one would have if α were obser
 identity), so one pass of the quadrature smoother gives the likelihood and its whole gradient.
 """
 
+import copy
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ import pandas as pd
 from nilometer._checks import one_of
 from nilometer._jit import Array
 from nilometer.errors import DataError
+from nilometer.estimation.base import BaseFit
 from nilometer.estimation.constraints import (
     DEGREES_OF_FREEDOM,
     Constraint,
@@ -25,34 +28,41 @@ from nilometer.estimation.constraints import (
 from nilometer.estimation.fitting import fit
 from nilometer.estimation.maximize import UNFINISHED, Objective, jacobian, maximize
 from nilometer.estimation.model import Estimable
-from nilometer.estimation.result import BaseFit
 from nilometer.estimation.space import Space
+from nilometer.kalman import Estimate, Predictive
 from nilometer.kalman.observations import Observations
-from nilometer.volatility.exact import ExactResult, exact_filter, solve
-from nilometer.volatility.model import SV
-from nilometer.volatility.qml import checked_returns, log_rv
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from nilometer.kalman.regressors import Regressors
+from nilometer.plots.panel import Curve, Panel
+from nilometer.volatility.exact import ExactResult, solve
+from nilometer.volatility.forecast import future_returns, variance_ahead
+from nilometer.volatility.model import SV, log_rv, one_column
+from nilometer.volatility.returns import mean_of_returns
 
 
 class ExactSV(Estimable["ExactFit"]):
-    def __init__(self, student: bool, rv: Any, mu: float) -> None:
-        self.student, self.rv, self.mu = student, rv, mu
-        self.regressor: Array = np.zeros(0)
+    """The model behind :func:`fit_exact`, for ``fit`` and ``backtest``."""
+
+    def __init__(self, rv: Any = None, errors: str = "normal", mu: float | None = None) -> None:
+        one_of(errors, "errors", ("normal", "t"))
+        self.student, self.rv, self.mu = errors == "t", rv, mu
 
     def sv(self, values: Values) -> SV:
-        return SV(values["sigma"], values["phi"], values["sigma_eta"], self.mu, values.get("nu"))
+        return SV(
+            values["sigma"], values["phi"], values["sigma_eta"], self.mu or 0.0, values.get("nu")
+        )
 
-    def _estimate(
+    def fitted_to(
         self,
         data: Observations,
         start: Mapping[str, Any],
         fixed: Mapping[str, Any],
         iterations: int,
     ) -> "ExactFit":
-        self.regressor = np.zeros(len(data)) if self.rv is None else log_rv(self.rv, data)
-        squares = (data.values[:, 0] - self.mu) ** 2 * np.exp(-self.regressor)
+        model = copy.copy(self)
+        mu = model.mu = mean_of_returns(data, self.mu)
+        rv = None if self.rv is None else one_column(self.rv, "rv", data)
+        regressor = _log_rv(rv, data)
+        squares = (data.values[:, 0] - mu) ** 2 * np.exp(-regressor)
         if np.count_nonzero(squares > 0) < 10:
             raise DataError("Exact ML needs 10 or more returns that differ from their mean.")
         parameters: dict[str, Constraint] = {
@@ -66,7 +76,7 @@ class ExactSV(Estimable["ExactFit"]):
             parameters["beta"] = Real(1.0, 0.2)
         space = Space(parameters, fixed)
         other = {"phi": 0.0 if self.rv is None else 0.95, "sigma_eta": 0.4}
-        likelihood = _Likelihood(space, self, data)
+        likelihood = _Likelihood(space, model, data, regressor)
         optimum = maximize(
             likelihood, [space.point(start)], lambda: [space.point(other)], iterations
         )
@@ -75,15 +85,19 @@ class ExactSV(Estimable["ExactFit"]):
             faint = space.point({name: found[name] for name in space.free})
             again = maximize(likelihood, [faint], iterations=iterations)
             optimum = again if again.loglik > optimum.loglik + UNFINISHED else optimum
-        return ExactFit(self, data, optimum)
+        return ExactFit(model, data, optimum, [rv] if rv else [])
 
     def __repr__(self) -> str:
         return f"SV with {'Student-t' if self.student else 'normal'} errors by exact ML"
 
 
+def _log_rv(rv: Regressors | None, data: Observations) -> Array:
+    return np.zeros(len(data)) if rv is None else log_rv(rv, data)
+
+
 class _Likelihood(Objective):
-    def __init__(self, space: Space, model: ExactSV, data: Observations) -> None:
-        self.space, self.model, self.data = space, model, data
+    def __init__(self, space: Space, model: ExactSV, data: Observations, regressor: Array) -> None:
+        self.space, self.model, self.data, self.regressor = space, model, data, regressor
 
     def value(self, x: Array) -> float:
         return self.score(x)[0]
@@ -92,7 +106,7 @@ class _Likelihood(Objective):
         from scipy.special import digamma
 
         values = self.space.values(x)
-        sv, offset = self.model.sv(values), values.get("beta", 0.0) * self.model.regressor
+        sv, offset = self.model.sv(values), values.get("beta", 0.0) * self.regressor
         found = solve(sv, self.data, offset)
         alpha, s2 = found.grid.points, sv.sigma_eta**2
 
@@ -112,7 +126,7 @@ class _Likelihood(Objective):
             squares = (sv.nu + 1) * squares / (sv.nu - 2 + squares)
         excess = (probability * squares).sum(axis=1) - 1
         slopes["sigma"] = excess.sum() / sv.sigma
-        slopes["beta"] = excess @ self.model.regressor[seen] / 2
+        slopes["beta"] = excess @ self.regressor[seen] / 2
         if sv.nu is not None:
             constant = (
                 seen.sum() / 2 * (digamma((sv.nu + 1) / 2) - digamma(sv.nu / 2) - 1 / (sv.nu - 2))
@@ -131,18 +145,57 @@ class ExactFit(BaseFit):
     def sv(self) -> SV:
         return self.model.sv(self.values)
 
+    def _offset(self, rv: Sequence[Regressors], data: Observations) -> Array:
+        return np.asarray(self.values.get("beta", 0.0) * _log_rv(next(iter(rv), None), data))
+
     @property
     def offset(self) -> pd.Series:
         """β log RV; zeros without RV."""
-        return pd.Series(self.values.get("beta", 0.0) * self.model.regressor, self._data.index)
+        return pd.Series(self._offset(self.regressors, self.data), self.data.index)
 
     def smooth(self) -> ExactResult:
         """The exact filter and smoother at the estimates."""
-        return exact_filter(self.sv, self._data, offset=self.offset.to_numpy())
+        offset = self.offset.to_numpy()
+        return ExactResult(self.sv, self.data, offset, solve(self.sv, self.data, offset))
 
-    def forecast(self, steps: int = 1, level: float = 0.9) -> pd.DataFrame:
-        """Forecasts of the returns' variance: mean, median and limits."""
-        return self.smooth().forecast(steps, level)
+    @property
+    def predictions(self) -> Estimate:
+        sv, exact, n = self.sv, self.smooth(), len(self.data)
+        offset = self.offset.to_numpy()
+        first = sv.sigma**2 * math.exp(sv.state_std**2 / 2 + offset[0])
+        later = variance_ahead(
+            sv, exact.grid, exact.probabilities("filtered")[:-1], np.ones(n - 1), offset[1:]
+        )
+        found = Estimate.scalar(
+            np.full(n, sv.mu), np.append(first, later), self.data.index, self.data.names[0]
+        )
+        return found.unknown_at(self.data.blind)
+
+    @property
+    def _dynamic_parameters(self) -> int:
+        return 0  # all of them are about the variance
+
+    def _future_offset(self, steps: int, X: Any) -> pd.Series:
+        longer = self._ahead(steps, X)
+        rv = [x.continued(longer, X) for x in self.regressors]
+        return pd.Series(self._offset(rv, longer), longer.index).iloc[-steps:]
+
+    def forecast(self, steps: int = 1, level: float = 0.9, X: Any = None) -> pd.DataFrame:
+        """Forecasts of the returns' variance: mean, median and limits. ``X`` is their RV, if needed."""
+        offset = self._future_offset(steps, X)
+        return self.smooth().forecast(steps, level, offset.to_numpy()).set_axis(offset.index)
+
+    def predict(self, steps: int = 1, X: Any = None) -> Predictive:
+        offset, exact = self._future_offset(steps, X), self.smooth()
+        last = exact.probabilities("filtered")[-1]
+        return future_returns(
+            self.sv, exact.grid, last, offset.to_numpy(), offset.index, self.data.names[0]
+        )
+
+    def _over(self, longer: Observations, X: Any) -> Self:
+        rv = [x.continued(longer, X) for x in self.regressors]
+        loglik = solve(self.sv, longer, self._offset(rv, longer)).loglik
+        return type(self)(self.model, longer, replace(self.optimum, loglik=loglik), rv)
 
     def to_frame(self) -> pd.DataFrame:
         """The returns, the filtered and smoothed α, and the smoothed variance."""
@@ -153,12 +206,25 @@ class ExactFit(BaseFit):
         ]
         return pd.concat([self.y, *states, exact.variance().add_prefix("variance_")], axis=1)
 
-    def plot(self, forecast: pd.DataFrame | None = None) -> "Figure":
-        """The absolute returns with the smoothed volatility."""
-        from nilometer.plots.volatility import exact_fit
-
-        self._check_forecast(forecast)
-        return exact_fit(self, forecast)
+    def _panels(self, ahead: Curve | None) -> list[Panel]:
+        smoothed = {r"$\sqrt{\mathrm{E}(\sigma_t^2 \mid Y_n)}$": self.smooth().variance() ** 0.5}
+        if ahead is not None:
+            ahead = (
+                pd.Series(ahead.std[:, 0], ahead.index)
+                if isinstance(ahead, Estimate)
+                else ahead**0.5
+            )
+        sizes = (self.y.iloc[:, 0] - self.sv.mu).abs()
+        return [
+            Panel(
+                "Volatility",
+                "standard deviation",
+                smoothed,
+                sizes,
+                ahead=ahead,
+                dots="absolute return",
+            )
+        ]
 
 
 def fit_exact(
@@ -169,6 +235,4 @@ def fit_exact(
     With ``rv`` the variance is σ² RV^β exp(α). ``mu`` is not estimated with the rest: it
     defaults to the sample mean.
     """
-    one_of(errors, "errors", ("normal", "t"))
-    y = checked_returns(returns)
-    return fit(ExactSV(errors == "t", rv, float(y.mean()) if mu is None else mu), y, **options)
+    return fit(ExactSV(rv, errors, mu), returns, **options)

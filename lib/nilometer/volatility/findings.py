@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nilometer.estimation.diagnostics import correlogram
+from nilometer.kalman.diagnostics import correlogram
 from nilometer.kalman.estimate import Estimate
-from nilometer.kalman.observations import label
+from nilometer.timeaxis import label
 
 
 def of_returns(x: pd.Series) -> dict[str, Any]:

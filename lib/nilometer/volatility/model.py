@@ -18,6 +18,7 @@ from nilometer._jit import Array
 from nilometer.errors import DataError, ModelError
 from nilometer.kalman.model import StateSpace
 from nilometer.kalman.observations import Observations, observations
+from nilometer.kalman.regressors import Regressors
 from nilometer.kalman.simulation import simulate
 from nilometer.nongaussian.families import Volatility
 
@@ -85,18 +86,25 @@ def checked(sv: SV, returns: Any, offset: Any = None) -> tuple[Observations, Arr
     if not isinstance(sv, SV):
         raise ModelError(f"The model must be an SV, such as fit.sv; got {type(sv).__name__}.")
     data = observations(returns, "returns", 1)
-    return data, np.zeros(len(data)) if offset is None else aligned(offset, "offset", data)
+    if offset is None:
+        return data, np.zeros(len(data))
+    table = one_column(offset, "offset", data)
+    return data.blind_at([table.unknown]), table.values[:, 0]
 
 
-def aligned(values: Any, name: str, data: Observations) -> Array:
-    """A second series that must go with the returns day by day."""
-    other = observations(values, name, 1)
-    labelled = other.labels is not None and data.labels is not None
-    if len(other) != len(data) or (labelled and not other.index.equals(data.index)):
-        raise DataError(f"{name} must have the same dates as the returns; see join_realized().")
-    absent = np.isnan(other.values[:, 0]) & ~np.isnan(data.values[:, 0])
-    if absent.any():
+def one_column(values: Any, name: str, data: Observations) -> Regressors:
+    """A second series that goes with the returns day by day."""
+    table = Regressors.of(values, data, argument=name)
+    if len(table.names) > 1 or table.levels:
+        raise DataError(f"{name} must be one series of numbers.")
+    return table
+
+
+def log_rv(rv: Regressors, data: Observations) -> Array:
+    """log RV at each time of the data."""
+    values = rv.values[:, 0]
+    if (bad := data.observed & (values <= 0)).any():
         raise DataError(
-            f"{name} is missing at {data.where(int(absent.argmax()))}, unlike the return."
+            f"rv must be a variance above zero, but is not at {data.where(int(bad.argmax()))}."
         )
-    return np.nan_to_num(other.values[:, 0])
+    return np.log(np.where(values > 0, values, values.max()))

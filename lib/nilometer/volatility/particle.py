@@ -7,9 +7,8 @@ import numpy as np
 
 from nilometer._checks import Seed
 from nilometer._jit import Array
-from nilometer.kalman.estimate import Estimate
-from nilometer.kalman.observations import label
 from nilometer.nongaussian import particles as smc
+from nilometer.timeaxis import label
 from nilometer.volatility.exact import ExactResult
 from nilometer.volatility.model import SV, checked
 from nilometer.volatility.qml import QMLFit
@@ -47,14 +46,6 @@ def particle_filter(
     return smc.particle_filter(particle_model(sv, shift), data, particles, seed, **options)
 
 
-def surprises(fit: QMLFit, filtered: Estimate) -> tuple[Array, Array]:
-    """For each observed day: the return's size in predicted standard deviations, and the revision of α."""
-    alpha, x = filtered.mean[:, 0], fit.x.to_numpy()
-    predicted = fit.sv.phi * np.append(0.0, alpha[:-1])
-    seen = ~np.isnan(x)
-    return (np.exp((x - predicted) / 2) / fit.sv.sigma)[seen], (alpha - predicted)[seen]
-
-
 def compare_filters(fit: QMLFit, cloud: smc.ParticleResult, exact: ExactResult) -> dict[str, Any]:
     """How far the QML and particle filters are from the exact one, and where QML goes wrong."""
     qml = fit.filter().filtered
@@ -72,10 +63,10 @@ def compare_filters(fit: QMLFit, cloud: smc.ParticleResult, exact: ExactResult) 
         "least_ess": cloud.ess.min(),
         "least_ess_at": label(qml.index[cloud.ess.argmin()]),
     }
-    order = np.argsort(surprises(fit, exact.filtered)[0])
+    order = np.argsort(fit.surprises(exact.filtered)[0])
     few = max(len(order) // 20, 1)
     for name, estimate in (("qml", qml), ("exact", exact.filtered)):
-        revision = surprises(fit, estimate)[1][order]
+        revision = fit.surprises(estimate)[1][order]
         facts |= {
             f"{name}_after_small": revision[:few].mean(),
             f"{name}_after_large": revision[-few:].mean(),

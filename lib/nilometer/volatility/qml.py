@@ -7,36 +7,47 @@ the information matrix and B the variance of the score.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from nilometer._jit import Array
-from nilometer.errors import DataError
 from nilometer.estimation.constraints import Constraint, Interval, Real, Values, Variance
 from nilometer.estimation.fitting import estimate, fit
 from nilometer.estimation.maximize import jacobian
-from nilometer.estimation.model import Model
+from nilometer.estimation.model import Estimable, Model
 from nilometer.estimation.result import Fit
-from nilometer.kalman import Estimate, Forecast, StateSpace
+from nilometer.kalman import Estimate, Predictive, StateSpace
 from nilometer.kalman.observations import Observations, observations
 from nilometer.kalman.passes import run_forward
+from nilometer.kalman.regressors import Regressors
+from nilometer.plots.panel import Curve, Panel
 from nilometer.volatility import findings
-from nilometer.volatility.model import LOG_CHI2_MEAN, SV, aligned
+from nilometer.volatility.forecast import future_returns
+from nilometer.volatility.model import LOG_CHI2_MEAN, SV, log_rv, one_column
 from nilometer.volatility.moments import linearized, moment_estimates
-from nilometer.volatility.returns import as_series, log_squared, looks_like_prices
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from nilometer.volatility.returns import log_squared, mean_of_returns
 
 
-class LinearizedSV(Model):
+class LinearizedSV(Model, Estimable["QMLFit"]):
     """The linear model for x, with β × ``regressor`` added to κ if one is given."""
 
-    def __init__(self, regressor: Array | None = None, mu: float = 0.0) -> None:
-        self.regressor, self.mu = regressor, mu
+    def __init__(
+        self, regressor: Array | None = None, mu: float = 0.0, rv: Regressors | None = None
+    ) -> None:
+        self.regressor, self.mu, self.rv = regressor, mu, rv
+
+    def regressor_tables(self) -> list[Regressors]:
+        return [self.rv] if self.rv else []
+
+    def carried_over(self, longer: Observations, X: Any) -> Model:
+        if self.rv is None:
+            return self
+        rv = self.rv.continued(longer, X)
+        return LinearizedSV(log_rv(rv, longer), self.mu, rv)
 
     def parameters(self, y: Array) -> dict[str, Constraint]:
         rest, beta = y[:, 0], 1.0
@@ -62,7 +73,7 @@ class LinearizedSV(Model):
         shift = 0.0 if self.regressor is None else values["beta"] * self.regressor
         return linearized(values["kappa"] + shift, values["phi"], values["sigma2_eta"])
 
-    def _estimate(
+    def fitted_to(
         self,
         data: Observations,
         start: Mapping[str, Any],
@@ -70,16 +81,83 @@ class LinearizedSV(Model):
         iterations: int,
     ) -> "QMLFit":
         plain = estimate(self, observations(data, "x", 1), start, fixed, iterations)
-        return QMLFit(self, data, plain._optimum, plain.system)
+        return QMLFit(self, data, plain.optimum, plain.system)
 
     def __repr__(self) -> str:
         return "SV by QML"
 
 
+class QuasiSV(Estimable["QMLFit"]):
+    """The model behind :func:`fit_qml`, for ``fit`` and ``backtest``. Its data are returns."""
+
+    def __init__(self, rv: Any = None, mu: float | None = None) -> None:
+        self.rv, self.mu = rv, mu
+
+    def fitted_to(
+        self,
+        data: Observations,
+        start: Mapping[str, Any],
+        fixed: Mapping[str, Any],
+        iterations: int,
+    ) -> "QMLFit":
+        mu = mean_of_returns(data, self.mu)
+        x = _transformed(data, mu)
+        rv = None if self.rv is None else one_column(self.rv, "rv", x)
+        model = LinearizedSV(None if rv is None else log_rv(rv, x), mu, rv)
+        result = model.fitted_to(x, start, fixed, iterations)
+        result.returns = data
+        return result
+
+    def __repr__(self) -> str:
+        return "SV by QML"
+
+
+def _transformed(returns: Observations, mu: float) -> Observations:
+    x = log_squared(returns.values, mu).to_numpy()[:, None]
+    return replace(returns.holding(x), columns=("x",))
+
+
 class QMLFit(Fit):
-    """A QML fit. The state is α; ``loglik`` is the quasi log-likelihood of x."""
+    """A QML fit. The state is α, and ``loglik``, ``predictions`` and ``forecast`` are about x.
+
+    ``predict`` and ``append`` are about the returns, if it was those that were fitted.
+    """
 
     model: LinearizedSV
+    returns: Observations | None = None
+
+    @property
+    def _given(self) -> Observations:
+        return self.returns or self.data
+
+    def _over(self, longer: Observations, X: Any) -> Self:
+        later = super()._over(_transformed(longer, self.model.mu) if self.returns else longer, X)
+        later.returns = self.returns and longer
+        return later
+
+    def predict(self, steps: int = 1, X: Any = None) -> Predictive:
+        """The returns ahead, from the Kalman filter's normal estimate of α. ``X`` is their RV."""
+        ahead = self.forecast(steps, X)
+        if self.returns is None:
+            return ahead.observation
+        offset = (ahead.observation.mean - ahead.state.mean)[:, 0] - self.params["kappa"]
+        last, z = self.filter().filtered, np.linspace(-8, 8, 321)
+        points, density = last.mean[-1, 0] + last.std[-1, 0] * z, np.exp(-(z**2) / 2)
+        return future_returns(
+            self.sv,
+            points,
+            density / density.sum(),
+            offset,
+            ahead.state.index,
+            self.returns.names[0],
+        )
+
+    def surprises(self, filtered: Estimate) -> tuple[Array, Array]:
+        """For each observed day: the return's size in predicted standard deviations, and the revision of α."""
+        alpha, x = filtered.mean[:, 0], self.x.to_numpy()
+        predicted = self.sv.phi * np.append(0.0, alpha[:-1])
+        seen = ~np.isnan(x)
+        return (np.exp((x - predicted) / 2) / self.sv.sigma)[seen], (alpha - predicted)[seen]
 
     @property
     def x(self) -> pd.Series:
@@ -114,25 +192,30 @@ class QMLFit(Fit):
         return pd.DataFrame(table, ["estimate", "std. error"]).T
 
     def _covariance(self) -> Array:
-        space, seen = self._optimum.space, ~np.isnan(self._data.values[:, 0])
+        space, seen = self.optimum.space, ~np.isnan(self.data.values[:, 0])
 
         def terms(point: Array) -> Array:
             v, F = run_forward(
-                self.model.system(space.values(point)), self._data, ("errors",)
+                self.model.system(space.values(point)), self.data, ("errors",)
             ).errors
             return -0.5 * (np.log(F) + v[0] ** 2 / F)[seen, 0]
 
-        scores = jacobian(terms, self._optimum.x, self._optimum.moving)
-        return self._optimum.covariance(scores.T @ scores)
+        scores = jacobian(terms, self.optimum.x, self.optimum.moving)
+        return self.optimum.covariance(scores.T @ scores)
 
     def volatility(self, kind: str = "smoothed", level: float = 0.9) -> pd.DataFrame:
         """σ exp(α / 2) at the estimate of α and at its limits, in the returns' units."""
         alpha = self.components(kind)["alpha"]
-        return _volatility(alpha, self.system.d - LOG_CHI2_MEAN, level)
+        return _volatility(alpha.unknown_at(self.data.blind), self.system.d - LOG_CHI2_MEAN, level)
 
-    def forecast_volatility(self, steps: int = 1, level: float = 0.9) -> pd.DataFrame:
+    def forecast_volatility(
+        self, steps: int = 1, level: float = 0.9, X: Any = None
+    ) -> pd.DataFrame:
         """The same for the ``steps`` periods after the data."""
-        return _volatility(self.forecast(steps).state, self.system.d - LOG_CHI2_MEAN, level)
+        ahead = self.forecast(steps, X)
+        return _volatility(
+            ahead.state, ahead.observation.mean - ahead.state.mean - LOG_CHI2_MEAN, level
+        )
 
     @property
     def _zeros(self) -> pd.Series:
@@ -145,9 +228,8 @@ class QMLFit(Fit):
         """The same fit with zero returns as missing; None if there are too few to matter."""
         if not self._zeros.any():
             return None
-        again = fit(self.model, self.x.mask(self._zeros))
-        assert isinstance(again, QMLFit)
-        return again
+        again = self.data.holding(self.x.mask(self._zeros).to_numpy()[:, None])
+        return self.model.fitted_to(again, {}, {}, 1000)
 
     def report(self) -> dict[str, Any]:
         """The numbers that a discussion of this fit needs."""
@@ -191,12 +273,17 @@ class QMLFit(Fit):
         ]
         return pd.concat([self.y, *states, self.volatility()], axis=1)
 
-    def plot(self, forecast: Forecast | None = None) -> "Figure":
-        """x with its smoothed signal, and the volatility."""
-        from nilometer.plots.volatility import qml_fit
-
-        self._check_forecast(forecast)
-        return qml_fit(self, forecast)
+    def _panels(self, ahead: Curve | None) -> list[Panel]:
+        signal = {"smoothed signal": self.smooth().signal}
+        later = None
+        if isinstance(ahead, Estimate) and not self.regressors:
+            later = self.forecast_volatility(len(ahead.index))
+        return [
+            Panel(
+                "Transformed returns and their smoothed signal", "$x_t$", signal, self.x, bands=0
+            ),
+            Panel("Volatility", "standard deviation", {"smoothed": self.volatility()}, ahead=later),
+        ]
 
 
 def _volatility(alpha: Estimate, level_of_h: Array, level: float) -> pd.DataFrame:
@@ -205,32 +292,10 @@ def _volatility(alpha: Estimate, level_of_h: Array, level: float) -> pd.DataFram
     return pd.DataFrame(np.exp(h / 2), alpha.index, columns)
 
 
-def checked_returns(returns: Any) -> pd.Series:
-    y = as_series(returns, "returns")
-    if looks_like_prices(y):
-        raise DataError("These look like prices, not returns. Pass log_returns(prices).")
-    return y
-
-
 def fit_qml(returns: Any, rv: Any = None, *, mu: float | None = None, **options: Any) -> QMLFit:
     """Estimate κ, φ and σ²η from returns in any units. ``options`` go to ``fit``.
 
     With ``rv``, a realized variance for the same dates, β log RV is added to κ and β is
     estimated too. ``mu`` defaults to the sample mean.
     """
-    y = checked_returns(returns)
-    x = log_squared(y, mu)
-    regressor = None if rv is None else log_rv(rv, observations(x))
-    result = fit(LinearizedSV(regressor, float(y.mean()) if mu is None else mu), x, **options)
-    assert isinstance(result, QMLFit)
-    return result
-
-
-def log_rv(rv: Any, data: Observations) -> Array:
-    """log RV at each time of the data; 0 where the data are missing."""
-    values = aligned(rv, "rv", data)
-    seen = ~np.isnan(data.values[:, 0])
-    if (values[seen] <= 0).any():
-        where = data.where(int((seen & (values <= 0)).argmax()))
-        raise DataError(f"rv must be a variance above zero, but is not at {where}.")
-    return np.log(np.where(seen, values, 1.0))
+    return fit(QuasiSV(rv, mu), returns, **options)

@@ -13,9 +13,9 @@ import pandas as pd
 
 from nilometer.errors import DataError
 from nilometer.kalman import StateSpace, augmented_filter, kalman_filter, kalman_smoother
-from nilometer.kalman.observations import observations
+from nilometer.timeaxis import TimeAxis, has_dates
 from nilometer.volatility.model import LOG_CHI2_VAR
-from nilometer.volatility.qml import QMLFit, fit_qml, log_rv
+from nilometer.volatility.qml import QMLFit, fit_qml
 from nilometer.volatility.returns import as_series
 
 
@@ -32,7 +32,7 @@ def join_realized(returns: pd.Series, rv: pd.Series) -> pd.DataFrame:
     """
     y, rv = as_series(returns, "returns"), as_series(rv, "rv")
     for name, series in (("returns", y), ("rv", rv)):
-        if not isinstance(series.index, pd.DatetimeIndex | pd.PeriodIndex):
+        if not has_dates(series.index):
             raise DataError(f"{name} has no dates, and row numbers do not say which day is which.")
         if series.index.has_duplicates:
             raise DataError(
@@ -40,7 +40,9 @@ def join_realized(returns: pd.Series, rv: pd.Series) -> pd.DataFrame:
             )
     if (rv < 0).any():
         raise DataError(f"rv is negative at {(rv < 0).idxmax()}; pass a variance, not its log.")
-    rv = rv.where(rv > 0).set_axis(_days(rv.index)).reindex(_days(y.index)).set_axis(y.index)
+    rows = TimeAxis.of(y.index).line_up(rv.index, len(rv), "rv")
+    rv = rv.iloc[rows].set_axis(y.index)
+    rv = rv.where((rv > 0) & (rows >= 0))
     y = y.where(rv.notna())
     if y.count() < 10:
         raise DataError(f"The returns and rv share only {y.count()} dates.")
@@ -55,14 +57,6 @@ def join_realized(returns: pd.Series, rv: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"returns": y, "rv": rv * factor}).loc[
         y.first_valid_index() : y.last_valid_index()
     ]
-
-
-def _days(index: pd.Index) -> pd.Index:
-    """Dates as written: no time zone, and no time of day if each day occurs once."""
-    if not isinstance(index, pd.DatetimeIndex):
-        return index
-    days = index.tz_localize(None).normalize()
-    return index if days.has_duplicates else days
 
 
 def beta_recipe(fit: QMLFit, log_rv: Any) -> tuple[float, float]:
@@ -103,7 +97,7 @@ def estimate_beta(returns: pd.Series, rv: pd.Series) -> pd.DataFrame:
     """β and its standard error by each method. The series are joined by date first."""
     joined = join_realized(returns, rv)
     fit = fit_qml(joined["returns"])
-    regressor = log_rv(joined["rv"], observations(fit.x))
+    regressor = np.log(joined["rv"].fillna(1.0)).to_numpy()
     joint = fit_qml(joined["returns"], joined["rv"])
     rows = {
         "recipe": beta_recipe(fit, regressor),

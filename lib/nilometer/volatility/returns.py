@@ -7,21 +7,23 @@ import pandas as pd
 
 from nilometer._checks import real
 from nilometer.errors import DataError
-from nilometer.estimation.diagnostics import correlogram
-from nilometer.kalman.observations import observations
+from nilometer.kalman.diagnostics import correlogram
+from nilometer.kalman.observations import Observations, observations
+from nilometer.timeaxis import label
 
 
 def as_series(values: Any, name: str) -> pd.Series:
     data = observations(values, name, 1)
-    label = data.columns[0] if data.columns else name
-    return pd.Series(data.values[:, 0].copy(), data.index, name=label)
+    return pd.Series(
+        data.values[:, 0].copy(), data.index, name=data.columns[0] if data.columns else name
+    )
 
 
 def log_returns(prices: Any, percent: bool = False) -> pd.Series:
     """log P[t] - log P[t-1], dated t. A missing price leaves both of its returns missing."""
     series = as_series(prices, "prices")
     if (series <= 0).any():
-        date = str((series <= 0).idxmax()).removesuffix(" 00:00:00")
+        date = label((series <= 0).idxmax())
         raise DataError(f"Prices must be above zero, but not at {date}. Are these returns already?")
     return (np.log(series).diff().iloc[1:] * (100 if percent else 1)).rename("return")
 
@@ -35,6 +37,13 @@ def looks_like_prices(values: Any) -> bool | None:
     if (x > 0).all():
         return True if persistent else None
     return False if not persistent and 0.15 < (x < 0).mean() < 0.85 else None
+
+
+def mean_of_returns(returns: Observations, mu: float | None) -> float:
+    """``mu`` if it is given, and else the sample mean; but first make sure that these are returns."""
+    if looks_like_prices(returns):
+        raise DataError("These look like prices, not returns. Pass log_returns(prices).")
+    return float(as_series(returns, "returns").mean()) if mu is None else real(mu, "mu")
 
 
 def log_squared(returns: Any, mu: float | None = None) -> pd.Series:

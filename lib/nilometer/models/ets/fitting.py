@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from nilometer._checks import one_of, real, whole
 from nilometer.errors import DataError, ModelError
 from nilometer.estimation.model import Estimable
 from nilometer.kalman.observations import Observations, observations
+from nilometer.models.ets.likelihood import polished
 from nilometer.models.ets.member import SMOOTHING, Form, Member, Series
 from nilometer.models.ets.result import ETSFit
 
@@ -57,6 +57,11 @@ class ETS(Estimable[ETSFit]):
         )
         self.period = None if period is None else whole(period, "period")
 
+    def seasonal_periods(self) -> tuple[float, ...]:
+        return (
+            (self.period,) if self.period and self.period > 1 and self.letters.season != "N" else ()
+        )
+
     def _forms(self, data: Observations, period: int) -> tuple[list[Form], list[str]]:
         """The members to try, and why others were ruled out."""
         y, asked, notes = data.values[:, 0], self.letters, []
@@ -88,7 +93,7 @@ class ETS(Estimable[ETSFit]):
         choices[2] = choices[2] if period > 1 else ["N"]
         return [Form(*x) for x in itertools.product(*choices) if x[0] + x[2] != "AM"], notes
 
-    def _estimate(
+    def fitted_to(
         self,
         data: Observations,
         start: Mapping[str, Any],
@@ -102,8 +107,12 @@ class ETS(Estimable[ETSFit]):
                 real(value, f"{argument}[{name!r}]", 0, 1, closed=argument == "fixed")
         if np.nanmax(y) == np.nanmin(y):
             raise DataError("y never changes, so its variance cannot be estimated.")
-        period = self.period or _natural_period(data.index)
+        period = self.period or data.axis.season
         forms, notes = self._forms(data, period)
+        if self.period is None and self.letters.season == "Z" and period == 1 < data.axis.cycle:
+            notes.append(
+                f"No season was tried. These dates may have one: pass period={data.axis.cycle}."
+            )
         series = Series(y, period)
         members = [
             Member(form, series, fixed) for form in forms if set(fixed) <= set(form.smoothing)
@@ -124,12 +133,10 @@ class ETS(Estimable[ETSFit]):
             raise DataError(
                 f"The forecasts of {self!r} turn negative on these data. Use an additive model."
             )
-        return ETSFit(self, data, members, notes)
+        optimum = polished(members[0])
+        if members[0].exact:
+            notes.append("The model reproduces the data exactly, so its intervals have no width.")
+        return ETSFit(self, data, optimum, members, notes)
 
     def __repr__(self) -> str:
         return str(self.letters)
-
-
-def _natural_period(index: pd.Index) -> int:
-    frequency = getattr(index, "freqstr", None) or ""
-    return {"M": 12, "Q": 4}.get(frequency[:1], 1)

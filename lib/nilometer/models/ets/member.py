@@ -1,4 +1,4 @@
-"""One member of the ETS family on one series: its estimates, and its forecasts' variances."""
+"""One member of the ETS family on one series: its estimates."""
 
 import math
 from collections.abc import Mapping
@@ -79,8 +79,10 @@ class Member:
         self.df = len(self.free) + 2 + (form.trend != "N") + max(self.m - 1, 0)  # with σ²
         self.x, self.squares = np.zeros(0), math.inf
 
-    def run(self, x: Array, derivatives: bool = False) -> tuple[Array, Array, Array, Array]:
-        return run(x, self.series.y, self._code, self._given, derivatives)
+    def run(
+        self, x: Array, derivatives: bool = False, y: Array | None = None
+    ) -> tuple[Array, Array, Array, Array]:
+        return run(x, self.series.y if y is None else y, self._code, self._given, derivatives)
 
     def estimate(self, guesses: list[dict[str, float]], iterations: int) -> "Member":
         """Maximum likelihood is least squares here, so Levenberg and Marquardt's method applies.
@@ -136,76 +138,14 @@ class Member:
         }[name]
         return penalty * k - 2 * self.loglik
 
+    @property
+    def exact(self) -> bool:
+        return self.squares <= 1e-22 * self.series.n
+
     @cached_property
-    def errors(self) -> Array:
-        """e or e / μ at each time, in the series' own units; NaN at gaps."""
-        mu = self.run(self.x)[3][: len(self.series.y), 3]
-        return (
-            (self.series.y - mu) / mu
-            if self.form.error == "M"
-            else (self.series.y - mu) * self.series.unit
-        )
-
-    def forecast(self, steps: int) -> tuple[Array, Array]:
-        """The point forecasts and their exact variances, with σ² corrected for the parameters."""
-        series, m = self.series, max(self.m, 1)
-        # Missing values at the end are forecast too.
-        n = int(np.flatnonzero(series.y == series.y)[-1]) + 1
-        _, _, (alpha, beta, gamma, phi), path = run(
-            self.x, series.y[:n], self._code, self._given, False
-        )
-        h = np.arange(len(series.y) - n + steps)
-        damped = np.cumsum(phi ** (h + 1))
-        trend, season = path[n, 0] + damped * path[n, 1], path[n + h % m, 2]
-        sigma2 = float(np.nansum(self.errors**2)) / max(series.n - self.df + 1, 1)
-        if self.form.season == "M":
-            mean = trend * season
-            var = season**2 * _product_variances(
-                path[n, :2], len(h), m, sigma2, alpha, beta, gamma, phi
-            )
-        else:
-            # The squared effect of one error on the forecast 1, 2, … steps later.
-            mean, effect = trend + season, (alpha + beta * damped + gamma * ((h + 1) % m == 0)) ** 2
-            var = sigma2 / series.unit**2 * (1 + np.cumsum(effect) - effect)
-            if self.form.error == "M":
-                square: Array = mean**2  # becomes the expected square of the one-step forecast
-                for j in h[1:]:
-                    square[j] += sigma2 * effect[:j] @ square[j - 1 :: -1]
-                var = square * (1 + sigma2) - mean**2
-        return mean[-steps:] * series.unit, np.maximum(var[-steps:], 0.0) * series.unit**2
-
-
-def _product_variances(
-    state: Array,
-    steps: int,
-    m: int,
-    sigma2: float,
-    alpha: float,
-    beta: float,
-    gamma: float,
-    phi: float,
-) -> Array:
-    """The variances under a multiplicative season, for seasons that now stand at 1.
-
-    For each season s, z = (ℓ, b) s moves by the matrix F + G ε, and in that season's own turn
-    also by the factor 1 + γ ε. So its first two moments follow linear recursions.
-    """
-    F, w = np.array([[1, phi], [0, phi]]), np.array([1, phi])
-    G = np.outer([alpha, beta], w)
-    both = G + gamma * F
-
-    def kron(a: Array, b: Array) -> Array:
-        return (a[:, None, :, None] * b[:, None, :]).reshape(4, 4)
-
-    # One matrix moves E z and E z z' together.
-    usual, own = np.zeros((2, 6, 6))
-    usual[:2, :2], usual[2:, 2:] = F, kron(F, F) + sigma2 * kron(G, G)
-    own[:2, :2] = F + gamma * sigma2 * G
-    own[2:, 2:] = kron(F, F) + sigma2 * (kron(both, both) + gamma * (kron(F, G) + kron(G, F)))
-    own[2:, 2:] += 3 * (gamma * sigma2) ** 2 * kron(G, G)
-    moments, read = np.tile(np.append(state, np.outer(state, state)), (m, 1)), np.empty((steps, 6))
-    for h in range(steps):
-        read[h] = moments[h % m]
-        moments = moments @ usual.T
-        moments[h % m] = own @ read[h]
-    return (1 + sigma2) * read[:, 2:] @ np.outer(w, w).ravel() - (read[:, :2] @ w) ** 2
+    def sigma2(self) -> float:
+        """The mean square of e, or of e / μ, in the data's own units."""
+        y = self.series.y
+        mu = self.run(self.x)[3][: len(y), 3]
+        errors = (y - mu) / mu if self.form.error == "M" else (y - mu) * self.series.unit
+        return float(np.nanmean(errors**2))

@@ -1,111 +1,44 @@
 """A fitted exponential smoothing model."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from nilometer._checks import must_fit, whole
 from nilometer._jit import Array
-from nilometer.estimation.constraints import Constraint, Values, sine_edges
-from nilometer.estimation.maximize import Objective, Optimum, maximize
-from nilometer.estimation.result import BaseFit
-from nilometer.estimation.space import Space
-from nilometer.kalman import Estimate
-from nilometer.kalman.observations import Observations, future_index
-from nilometer.models.ets.member import SMOOTHING, Member
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-class _Everything(Constraint):
-    """A member's whole x, rescaled so that a unit is about a standard error for each state."""
-
-    def __init__(self, member: Member) -> None:
-        self.member, self.size, self.start = member, len(member.x), member.x
-        residuals, jacobian, _, _ = member.run(member.x, True)
-        spread = max(math.sqrt(residuals @ residuals / member.series.n), 1e-14)
-        self.scale = spread / np.maximum(np.linalg.norm(jacobian, axis=1), 1e-3)
-        self.scale[: len(member.free)], self.origin = 1.0, member.x.copy()
-        self.origin[: len(member.free)] = 0.0
-
-    def constrain(self, x: Array) -> Array:
-        return self.origin + self.scale * x
-
-    def unconstrain(self, value: Any) -> Array:
-        return np.asarray((value - self.origin) / self.scale)
-
-    def names(self, name: str) -> list[str]:
-        form = self.member.form
-        return [
-            *form.smoothing,
-            "level0",
-            *["slope0"] * (form.trend != "N"),
-            *(f"season0_{j + 1}" for j in range(self.member.m)),
-        ]
-
-    def report(self, value: Any) -> Array:
-        member, unit = self.member, self.member.series.unit
-        _, _, smoothing, path = member.run(value)
-        seasons = path[: member.m, 2] * (1 if member.form.season == "M" else unit)
-        states = path[0, : 1 + (member.form.trend != "N")] * unit
-        return np.concatenate(
-            (smoothing[np.isin(SMOOTHING, member.form.smoothing)], states, seasons)
-        )
-
-    def edges(self, x: Array) -> list[tuple[int, float]]:
-        return sine_edges(x[: len(self.member.free)])
-
-    def bounded(self, name: str, x: Array, held: list[int]) -> list[str]:
-        return [self.member.free[i] for i in held]
+from nilometer.errors import DataError
+from nilometer.estimation.base import BaseFit
+from nilometer.estimation.constraints import Values
+from nilometer.estimation.maximize import Optimum
+from nilometer.kalman import Estimate, Predictive
+from nilometer.kalman.observations import Observations
+from nilometer.models.ets.member import Member
+from nilometer.models.ets.track import Track
+from nilometer.plots.panel import Curve, Panel, plain
 
 
-class _Likelihood(Objective):
-    def __init__(self, member: Member) -> None:
-        self.member, self.constraint = member, _Everything(member)
-        self.space = Space({"x": self.constraint})
-
-    def value(self, x: Array) -> float:
-        residuals = self.member.run(self.constraint.constrain(x))[0]
-        return self.member.loglik_at(float(residuals @ residuals))
-
-    def score(self, x: Array) -> tuple[float, Array]:
-        residuals, jacobian, _, _ = self.member.run(self.constraint.constrain(x), True)
-        squares = float(residuals @ residuals)
-        slope = -self.member.series.n * (jacobian @ residuals) / squares
-        return self.member.loglik_at(squares), slope * self.constraint.scale
+@dataclass(frozen=True, eq=False)
+class ETSForecast:
+    observation: Estimate
 
 
 class ETSFit(BaseFit):
     """The chosen model. ``name`` says which it is, and ``candidates`` how all those tried did."""
 
     def __init__(
-        self, model: Any, data: Observations, members: list[Member], remarks: list[str]
+        self,
+        model: Any,
+        data: Observations,
+        optimum: Optimum,
+        members: list[Member],
+        remarks: list[str],
     ) -> None:
-        best, likelihood = members[0], _Likelihood(members[0])
-        x = likelihood.space.point({})
-        if best.squares > 1e-22 * best.series.n:
-            optimum = maximize(likelihood, [x])
-            best.x = optimum.values["x"]
-            residuals = best.run(best.x)[0]
-            best.squares = float(residuals @ residuals)
-        else:
-            optimum = Optimum(likelihood.space, x, best.loglik, True, [], np.diag(0 * x).copy)
-            remarks = [
-                *remarks,
-                "The model reproduces the data exactly, so its intervals have no width.",
-            ]
-        super().__init__(str(best.form), data, optimum)
-        self.name, self._members, self._remarks, self._settings = (
-            str(best.form),
-            members,
-            remarks,
-            model,
-        )
+        self.name = str(members[0].form)
+        super().__init__(self.name, data, optimum)
+        self._members, self._remarks, self._settings = members, remarks, model
 
     @property
     def values(self) -> Values:
@@ -123,7 +56,7 @@ class ETSFit(BaseFit):
     @property
     def sigma2(self) -> float:
         """The ML estimate of the errors' variance; of relative errors if they are multiplicative."""
-        return float(np.nanmean(self._members[0].errors ** 2))
+        return self._members[0].sigma2
 
     @cached_property
     def _weights(self) -> Array:
@@ -144,38 +77,66 @@ class ETSFit(BaseFit):
     def notes(self) -> list[str]:
         return super().notes + self._remarks
 
+    @cached_property
+    def _best(self) -> Track:
+        return Track(self._members[0], self.data.values[:, 0])
+
     def smooth(self) -> pd.DataFrame:
         """The level, slope and season *before* each observation, and its one-step forecast.
 
         With one source of error, the past determines them exactly; hindsight adds nothing.
         """
-        best, unit = self._members[0], self._members[0].series.unit
-        path = best.run(best.x)[3][: len(self._data)] * [
-            unit,
-            unit,
-            1 if best.form.season == "M" else unit,
-            unit,
-        ]
-        table = pd.DataFrame(path, self._data.index, ["level", "slope", "season", "fitted"])
-        return table.loc[:, [True, best.form.trend != "N", best.form.season != "N", True]]
+        form = self._members[0].form
+        table = pd.DataFrame(
+            self._best.states, self.data.index, ["level", "slope", "season", "fitted"]
+        )
+        return table.loc[:, [True, form.trend != "N", form.season != "N", True]]
+
+    @property
+    def predictions(self) -> Estimate:
+        mean = self._best.states[:, 3]
+        var = self.sigma2 * (mean**2 if self._members[0].form.error == "M" else np.ones(len(mean)))
+        return Estimate.scalar(mean, var, self.data.index, self.data.names[0])
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """The errors over their standard deviation."""
-        errors = self._members[0].errors / (math.sqrt(self.sigma2) or 1.0)
-        return pd.DataFrame(errors, self._data.index, list(self._data.names))
+        return self._table(self._best.errors / (math.sqrt(self.sigma2) or 1.0))
 
-    def forecast(self, steps: int = 1) -> "ETSForecast":
-        """Point forecasts and variances, of the chosen model or of the mixture if averaging."""
-        must_fit(8.0 * whole(steps, "steps"), f"{steps:,} forecasts", "Ask for fewer steps.")
-        used = np.flatnonzero(self._weights > 1e-4) if self._settings.average else np.zeros(1, int)
-        weights = self._weights[used] / self._weights[used].sum()
-        means, variances = np.transpose([self._members[i].forecast(steps) for i in used], (1, 0, 2))
+    @property
+    def _dynamic_parameters(self) -> int:
+        return len(self._members[0].free)
+
+    def predict(self, steps: int = 1, X: Any = None) -> Predictive:
+        """Of the chosen model, or of the mixture of all if averaging."""
+        index = self._ahead(steps, X).index[len(self.data) :]
+        tracks = {self._best: self._weights[0]}
+        for member, weight in zip(self._members[1:], self._weights[1:], strict=True):
+            if (
+                self._settings.average
+                and weight > 1e-4
+                and (track := Track(member, self.data.values[:, 0])).valid
+            ):
+                tracks[track] = weight
+        weights = np.array(list(tracks.values())) / sum(tracks.values())
+        means, variances = np.transpose([track.forecast(steps) for track in tracks], (1, 0, 2))
         mean = weights @ means
-        var = weights @ (variances + (means - mean) ** 2)
-        return ETSForecast(
-            Estimate.scalar(mean, var, future_index(self._data.index, steps), self._data.names[0])
+        moments = Estimate.scalar(
+            mean, weights @ (variances + (means - mean) ** 2), index, self.data.names[0]
         )
+        normal = len(tracks) == 1 and self._members[0].form.error == "A"
+        return Predictive.of(moments, partial(_mixture, list(tracks), weights, steps), normal)
+
+    def forecast(self, steps: int = 1) -> ETSForecast:
+        """The mean and variance of ``predict``, with intervals that take the errors as normal."""
+        ahead = self.predict(steps)
+        return ETSForecast(Estimate(ahead.mean, ahead.cov, ahead.index, ahead.names))
+
+    def _over(self, longer: Observations, X: Any) -> Self:
+        track = Track(self._members[0], longer.values[:, 0])
+        if not track.valid:
+            raise DataError(f"{self.name} needs values above zero, and the new data take it below.")
+        optimum = replace(self.optimum, loglik=track.loglik)
+        return type(self)(self._settings, longer, optimum, self._members, self._remarks)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return (
@@ -186,14 +147,15 @@ class ETSFit(BaseFit):
         """The data, the states and the one-step forecasts."""
         return pd.concat([self.y, self.smooth()], axis=1)
 
-    def plot(self, forecast: "ETSForecast | None" = None) -> "Figure":
-        """The data with one-step forecasts and any ``forecast``, then the states."""
-        from nilometer.plots.fits import ets_figure
-
-        self._check_forecast(forecast)
-        return ets_figure(self, forecast)
+    def _panels(self, ahead: Curve | None) -> list[Panel]:
+        states, y = self.smooth(), self.y.iloc[:, 0]
+        first = Panel(plain(y.name), "value", {self.name: states.pop("fitted")}, y, ahead=ahead)
+        return [first, *(Panel(str(name), "value", {"": path}) for name, path in states.items())]
 
 
-@dataclass(frozen=True, eq=False)
-class ETSForecast:
-    observation: Estimate
+def _mixture(
+    tracks: list[Track], weights: Array, steps: int, draws: int, rng: np.random.Generator
+) -> Array:
+    counts = rng.multinomial(draws, weights)
+    paths = [track.paths(steps, count, rng) for track, count in zip(tracks, counts, strict=True)]
+    return rng.permutation(np.concatenate(paths))[:, :, None]

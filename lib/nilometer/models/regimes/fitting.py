@@ -15,11 +15,11 @@ from nilometer.estimation.fitting import fit
 from nilometer.estimation.maximize import maximize
 from nilometer.estimation.model import Estimable
 from nilometer.kalman.observations import Observations, observations
+from nilometer.kalman.regressors import Regressors
 from nilometer.models.regimes.equation import Equation, Parameters
 from nilometer.models.regimes.objective import Likelihood
 from nilometer.models.regimes.result import MarkovFit
 from nilometer.models.regimes.search import Search, collapse
-from nilometer.models.regressors import Regressors
 
 PARTS = ("mean", "variance", "ar", "regression")
 
@@ -88,7 +88,7 @@ class MarkovSwitching(Estimable[MarkovFit]):
             raise DataError(f"Some of {', '.join(columns)} are collinear. Leave a regressor out.")
         return Likelihood(equation, columns, fixed), regressors
 
-    def _estimate(
+    def fitted_to(
         self,
         data: Observations,
         start: Mapping[str, Any],

@@ -1,8 +1,8 @@
 """A fitted Markov switching model."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,19 @@ import pandas as pd
 from nilometer._checks import Seed, generator, one_of, whole
 from nilometer._jit import Array
 from nilometer.errors import DataError, ModelError
-from nilometer.estimation.diagnostics import Test, chi_square
+from nilometer.estimation.base import BaseFit
 from nilometer.estimation.maximize import Optimum
-from nilometer.estimation.result import BaseFit
+from nilometer.kalman import Predictive
+from nilometer.kalman.diagnostics import Test, chi_square
 from nilometer.kalman.estimate import Estimate
-from nilometer.kalman.observations import Observations, future_index
+from nilometer.kalman.observations import Observations
+from nilometer.kalman.regressors import Regressors
 from nilometer.models.regimes import chain
 from nilometer.models.regimes.equation import Equation, Parameters, Pass
 from nilometer.models.regimes.gibbs import Posterior, Prior, gibbs
 from nilometer.models.regimes.objective import Likelihood
-from nilometer.models.regressors import Regressors
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from nilometer.models.regimes.outlook import Outlook
+from nilometer.plots.panel import Curve, Panel, plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class MarkovFit(BaseFit):
         regressors: Regressors | None,
         remarks: list[str],
     ) -> None:
-        super().__init__(model, data, optimum)
+        super().__init__(model, data, optimum, [regressors] if regressors else [])
         self._likelihood, self._regressors, self._remarks = likelihood, regressors, remarks
         self._equation: Equation = likelihood.equation
         self._at: Parameters = likelihood.parameters(optimum.values)
@@ -113,13 +113,28 @@ class MarkovFit(BaseFit):
             means[np.convolve(np.isnan(e.y[:-1]), np.ones(e.lags), "valid") > 0] = np.nan
         mean = (probability * means).sum(axis=1)
         var = (probability * (self._at.sigma2[e.regime] + (means - mean[:, None]) ** 2)).sum(axis=1)
-        return Estimate.scalar(mean, var, self._index, self._data.names[0])
+        blind = None if self.data.blind is None else self.data.blind[e.lags :]
+        return Estimate.scalar(mean, var, self._index, self.data.names[0]).unknown_at(blind)
+
+    @property
+    def predictions(self) -> Estimate:
+        found, before = self.fitted("predicted"), (self._equation.lags, 0)
+        mean, var = (
+            np.pad(x[:, 0], before, constant_values=np.nan) for x in (found.mean, found.var)
+        )
+        return Estimate.scalar(mean, var, self.data.index, self.data.names[0]).unknown_at(
+            np.isnan(mean)
+        )
+
+    @property
+    def _dynamic_parameters(self) -> int:
+        return self._equation.lags
 
     def wald(self, name: str) -> Test:
         """Test that a parameter ("mean", "sigma2", "ar1", a regressor) is equal in all regimes."""
         labels = [f"{name}_{k}" for k in self._labels]
         if not set(labels) <= set(self.params.index):
-            switching = [x for x in self._optimum.space.all if f"{x}_1" in self.params.index]
+            switching = [x for x in self.optimum.space.all if f"{x}_1" in self.params.index]
             raise ModelError(f"{name!r} does not switch. These do: {', '.join(switching)}.")
         contrast = np.diff(np.eye(len(labels)), axis=0)
         gaps, cov = (
@@ -131,46 +146,35 @@ class MarkovFit(BaseFit):
         statistic = float(gaps @ np.linalg.solve(cov, gaps))
         return Test(statistic, chi_square(statistic, len(gaps)))
 
-    def _future(self, steps: int, X: Any) -> Array:
-        if self._regressors is None:
-            if X is not None:
-                raise ModelError("This model has no regressors, so it takes no X.")
-            return np.ones((len(self._data) + steps, 1))
-        values = self._regressors.extended(steps, X).values
-        return np.column_stack((np.ones(len(values)), values))
+    def _design(self, longer: Observations, X: Any) -> tuple[Array, Regressors | None]:
+        regressors = self._regressors and self._regressors.continued(longer, X)
+        return np.column_stack(
+            (np.ones(len(longer)), *(regressors.values.T if regressors else ()))
+        ), regressors
+
+    def _over(self, longer: Observations, X: Any) -> Self:
+        design, regressors = self._design(longer, X)
+        equation = replace(self._equation, y=longer.values[:, 0], X=design)
+        optimum = replace(self.optimum, loglik=equation.run(self._at).loglik)
+        likelihood = Likelihood(equation, self._likelihood.columns, {})
+        return type(self)(self.model, longer, optimum, likelihood, regressors, self._remarks)
 
     def forecast(self, steps: int = 1, X: Any = None) -> RegimeForecast:
         """Regime probabilities, and the mean and variance of y, for the next ``steps`` times."""
-        e, at, p = self._equation, self._at, self._equation.lags
-        design, n = self._future(whole(steps, "steps"), X), len(e.y)
-        # Start from the last time at which the lags are all known.
-        last = next(t for t in range(n, p - 1, -1) if not np.isnan(e.y[t - p : t]).any())
-        centre = e.y[last - 1] if p else float(np.nanmean(e.y))  # so that squares lose no digits
-        w = np.concatenate(([1.0, 0.0][: 2 - (p > 0)], e.y[last - p : last][::-1] - centre))
-        # For each state of the chain, its probability × E[w w'], with w = (1, y[t], y[t-1], …).
-        moments = self._pass.predicted[last - p, :, None, None] * np.outer(w, w)
-        states, phi = len(moments), at.B[e.regime, design.shape[1] :]
-        move = np.zeros((states, states))
-        for j in range(e.K):
-            move[j * (states // e.K) + np.arange(states) // e.K, range(states)] = at.P[e.regime, j]
-        A = np.tile(np.eye(len(w), k=-1), (states, 1, 1))
-        A[:, 0, 0], A[:, 1, 1 : p + 1], rows = 1.0, phi, []
-        for t in range(last, n + steps):
-            A[:, 1, 0] = _intercepts(e, at, design, t) - centre * (1 - phi.sum(axis=1))
-            moments = A @ moments @ A.transpose(0, 2, 1)
-            moments[:, 1, 1] += moments[:, 0, 0] * at.sigma2[e.regime]
-            total = moments.sum(axis=0)
-            rows.append(
-                [
-                    total[0, 1] + centre,
-                    total[1, 1] - total[0, 1] ** 2,
-                    *e.by_regime(moments[:, 0, 0]),
-                ]
-            )
-            moments = np.tensordot(move, moments, 1)
-        table, index = np.array(rows[-steps:]), future_index(self._data.index, steps)
-        observation = Estimate.scalar(table[:, 0], table[:, 1], index, self._data.names[0])
-        return RegimeForecast(pd.DataFrame(table[:, 2:], index, self._labels), observation)
+        return self._forecast(steps, X)[0]
+
+    def predict(self, steps: int = 1, X: Any = None) -> Predictive:
+        ahead, outlook = self._forecast(steps, X)
+        return Predictive.of(ahead.observation, partial(outlook.paths, steps))
+
+    def _forecast(self, steps: int, X: Any) -> tuple[RegimeForecast, Outlook]:
+        longer = self._ahead(steps, X)
+        outlook = Outlook(
+            self._equation, self._at, self._pass.predicted, self._design(longer, X)[0]
+        )
+        table, index = outlook.moments()[-steps:], longer.index[-steps:]
+        observation = Estimate.scalar(table[:, 0], table[:, 1], index, self.data.names[0])
+        return RegimeForecast(pd.DataFrame(table[:, 2:], index, self._labels), observation), outlook
 
     def simulate(self, n: int | None = None, seed: Seed = None) -> pd.DataFrame:
         """Columns ``y`` and ``regime``, drawn from the fitted model, going on from the data's first values."""
@@ -201,7 +205,7 @@ class MarkovFit(BaseFit):
         prior: Prior | None = None,
     ) -> Posterior:
         """Sample the posterior, with ``draws`` in each chain after ``burn``. See :class:`Prior`."""
-        if self._optimum.space.fixed:
+        if self.optimum.space.fixed:
             raise ModelError(
                 "The Gibbs sampler draws every parameter; fit the model without fixed=."
             )
@@ -221,18 +225,13 @@ class MarkovFit(BaseFit):
         fitted = self.fitted().to_frame().set_axis(["fitted", "volatility"], axis=1)
         return pd.concat([self.y[self._equation.lags :], fitted, *chances, self.path()], axis=1)
 
-    def plot(self, forecast: RegimeForecast | None = None) -> "Figure":
-        """The data with their fitted values, the smoothed probabilities and the volatility."""
-        from nilometer.plots.fits import markov_figure
-
-        self._check_forecast(forecast)
-        return markov_figure(self, forecast)
-
-
-def _intercepts(e: Equation, at: Parameters, design: Array, t: int) -> Array:
-    """For each state: the part of y[t] that does not depend on its lags."""
-    k = design.shape[1]
-    means = np.einsum(
-        "jk,sjk->sj", design[t - np.arange(e.histories.shape[1])], at.B[e.histories, :k]
-    )
-    return means[:, 0] - (e.hamilton and (means[:, 1:] * at.B[e.regime, k:]).sum(axis=1))
+    def _panels(self, ahead: Curve | None) -> list[Panel]:
+        fitted, y = self.fitted(), self.y.iloc[:, 0]
+        chances = {f"regime {k}": path for k, path in self.probabilities().items()}
+        return [
+            Panel(plain(y.name), "value", {"fitted": fitted}, y, bands=0, ahead=ahead),
+            Panel("Smoothed probabilities", "probability", chances),
+            Panel(
+                "Volatility", "standard deviation", {"": pd.Series(fitted.std[:, 0], fitted.index)}
+            ),
+        ]

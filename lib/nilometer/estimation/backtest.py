@@ -1,0 +1,176 @@
+"""Backtests: forecast from one past time after another, with only the data up to each."""
+
+import numbers
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from nilometer._checks import real, whole
+from nilometer._progress import progress
+from nilometer.errors import DataError, ModelError, NilometerError, NilometerWarning
+from nilometer.estimation.base import BaseFit
+from nilometer.estimation.fitting import arranged, fit
+from nilometer.estimation.summary import Summary
+from nilometer.kalman.observations import Observations
+from nilometer.timeaxis import label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """``forecasts`` has a row for each origin, horizon and series. The origin is the last time seen."""
+
+    model: Any
+    y: pd.DataFrame
+    forecasts: pd.DataFrame
+    level: float
+    notes: list[str]
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """By horizon: the errors' mean and size, and how often the interval held the outcome.
+
+        ``relative`` is the RMSE over that of repeating the last observation: below 1 is a gain.
+        """
+        rows = self.forecasts.dropna(subset="actual")
+        error = rows["actual"] - rows["mean"]
+        parts = {
+            "bias": error,
+            "mae": error.abs(),
+            "rmse": error**2,
+            "relative": (rows["actual"] - rows["naive"]) ** 2,
+            "coverage": rows["actual"].between(rows["lower"], rows["upper"]),
+            "width": rows["upper"] - rows["lower"],
+        }
+        keys = ["series", "horizon"] if self.y.shape[1] > 1 else ["horizon"]
+        groups = pd.DataFrame(parts).groupby([rows[key] for key in keys])
+        table = groups.mean()
+        table["relative"], table["rmse"] = (
+            (table["rmse"] / table["relative"]) ** 0.5,
+            table["rmse"] ** 0.5,
+        )
+        table.insert(0, "forecasts", groups.size())
+        return table
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.forecasts.copy()
+
+    def summary(self) -> Summary:
+        origins = self.forecasts["origin"]
+        facts = {
+            "Origins": f"{origins.nunique()} ({label(origins.iloc[0])} to {label(origins.iloc[-1])})",
+            "Intervals": f"{100 * self.level:g}%",
+        }
+        return Summary(f"Backtest of {self.model}", facts, {"Errors": self.errors}, self.notes)
+
+    def plot(self, series: str | None = None) -> "Figure":
+        """One series with its forecasts; then their errors and coverage by horizon."""
+        from nilometer.plots.backtests import backtest_figure  # Matplotlib is slow to import
+
+        name = self.y.columns[0] if series is None else series
+        if name not in self.y:
+            raise ModelError(f"There is no {name!r}; the series are {', '.join(self.y.columns)}.")
+        errors = self.errors.loc[name] if self.y.shape[1] > 1 else self.errors
+        own = self.forecasts[self.forecasts["series"] == name]
+        return backtest_figure(self.y[name], own, errors, self.level)
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+
+def backtest(
+    model: Any,
+    y: Any,
+    steps: int = 1,
+    *,
+    first: Any = None,
+    every: int = 1,
+    refit: bool | int = True,
+    window: int | None = None,
+    level: float = 0.9,
+    fixed: Mapping[str, Any] | None = None,
+) -> Backtest:
+    """Forecast ``steps`` ahead from the origin ``first``, and from ``every``-th period after it.
+
+    ``first`` is a number of observations, or a label such as "1990-12" or "1950"; by default half
+    the data. The model is estimated again at each origin; with ``refit=False`` only at the first,
+    and with ``refit=12`` at every twelfth. Each estimate uses all earlier data, or the last
+    ``window`` periods. Regressors count as known, so these forecasts are conditional on them.
+    """
+    data, steps = arranged(model, y), whole(steps, "steps")
+    real(level, "level", 0, 1)
+    length = None if window is None else whole(window, "window", 2)
+    ends = range(_first_end(first, data, length), len(data), whole(every, "every"))
+    period = len(ends) if refit is False else whole(int(refit) if refit is True else refit, "refit")
+    tables, failures, start = [], dict[int, str](), 0
+    current: BaseFit | None = None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", NilometerWarning)
+        for number, end in enumerate(progress(ends, "Backtest", always=True)):
+            try:
+                if current is None or number % period == 0:
+                    current, start = None, max(end - length, 0) if length else 0
+                    current = fit(model, data.head(end, start), fixed=fixed)
+                else:
+                    current = current.carried_over(data.head(end, start))
+                tables.append(_forecasts(current, data, end, min(steps, len(data) - end), level))
+            except NilometerError as error:
+                failures[end] = f"{data.where(end - 1)}: {error}"
+    if not tables:
+        raise DataError(f"No origin gave a forecast. The last was {failures[ends[-1]]}")
+    notes = [
+        f"{len(failures)} origin(s) gave no forecast. The first was {x}"
+        for x in list(failures.values())[:1]
+    ]
+    said = pd.Series([str(x.message) for x in caught if issubclass(x.category, NilometerWarning)])
+    notes += [f"{count} time(s): {words}" for words, count in said.value_counts().head(3).items()]
+    if notes:
+        warnings.warn(" ".join(notes), NilometerWarning, stacklevel=2)
+    table = pd.DataFrame(data.values, data.index, list(data.names))
+    return Backtest(
+        model, table, pd.concat(tables, ignore_index=True), level, notes + data.axis.remarks
+    )
+
+
+def _first_end(first: Any, data: Observations, window: int | None) -> int:
+    """The number of rows up to and including the first origin."""
+    if first is None:
+        end = window or len(data) // 2
+    elif isinstance(first, numbers.Integral) and int(first) <= len(data):
+        end = whole(first, "first")
+    else:
+        end = int(data.axis.within(first).max(initial=-1)) + 1
+    if not 0 < end < len(data):
+        raise ModelError(
+            f"first must be a number of observations below {len(data)}, or a time from "
+            f"{data.where(0)} to before {data.where(len(data) - 1)}; got {first or end!r}."
+        )
+    return end
+
+
+def _forecasts(
+    current: BaseFit, data: Observations, end: int, steps: int, level: float
+) -> pd.DataFrame:
+    ahead, p = current.predict(steps), len(data.names)
+    lower, upper = ahead.interval(level)
+    latest = pd.DataFrame(data.values[:end]).ffill().to_numpy()[-1]
+    return pd.DataFrame(
+        {
+            "origin": data.index[[end - 1] * steps * p],
+            "horizon": np.repeat(np.arange(1, steps + 1), p),
+            "time": data.index[end : end + steps].repeat(p),
+            "series": list(data.names) * steps,
+            "actual": data.values[end : end + steps].ravel(),
+            "mean": ahead.mean.ravel(),
+            "std": ahead.std.ravel(),
+            "lower": lower.ravel(),
+            "upper": upper.ravel(),
+            "naive": np.tile(latest, steps),
+        }
+    )

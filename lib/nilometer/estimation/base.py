@@ -1,0 +1,286 @@
+"""What every fit offers, whatever its model. A model's own fit adds to this, and renames nothing."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from nilometer._checks import one_of, whole
+from nilometer._jit import Array
+from nilometer.errors import DataError, ModelError
+from nilometer.estimation.constraints import Values
+from nilometer.estimation.maximize import Optimum
+from nilometer.estimation.summary import Summary
+from nilometer.kalman import Estimate, Predictive
+from nilometer.kalman.diagnostics import Diagnostics, Test, chi_square, diagnose
+from nilometer.kalman.forecast import room_for
+from nilometer.kalman.observations import Observations
+from nilometer.kalman.regressors import Regressors, labels_of
+from nilometer.plots.panel import Curve, Panel
+from nilometer.timeaxis import label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class BaseFit(ABC):
+    """The estimates, the measures of fit, and what follows from predictions and forecasts."""
+
+    diffuse_states = 0  # which count as parameters in AIC and BIC (DK §7.4)
+    origin: "BaseFit | None" = None  # after ``append``: the fit that made the estimates
+
+    def __init__(
+        self,
+        model: Any,
+        data: Observations,
+        optimum: Optimum,
+        regressors: Sequence[Regressors] = (),
+    ) -> None:
+        self.model, self.optimum, self.regressors = model, optimum, regressors
+        self.data = data.blind_at([x.unknown for x in regressors])
+        self.loglik: float = float(optimum.loglik)
+        self.converged: bool = optimum.converged
+
+    # --- What each model supplies ---
+
+    @property
+    @abstractmethod
+    def predictions(self) -> Estimate:
+        """Each observation's mean and variance given the earlier ones; ``inf`` where they say nothing."""
+
+    @abstractmethod
+    def predict(self, steps: int = 1, X: Any = None) -> Predictive:
+        """The next observations: their mean, intervals, quantiles and simulated paths.
+
+        ``X`` holds the regressors' future values, unless those first given reach that far.
+        """
+
+    def _over(self, longer: Observations, X: Any) -> Self:
+        """The same estimates, on data that go on from these."""
+        raise ModelError(f"{self.model} cannot be carried over such data.")
+
+    @abstractmethod
+    def _panels(self, ahead: Curve | None) -> list[Panel]:
+        """What ``plot`` draws."""
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """The data and the estimated paths, a row for each time."""
+
+    # --- The estimates ---
+
+    @property
+    def y(self) -> pd.DataFrame:
+        """The data, with a row for each absent period."""
+        return self._table(self.data.values.copy())
+
+    def _table(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(values, self.data.index, list(self.data.names))
+
+    @property
+    def n(self) -> int:
+        """The number of times with an observation."""
+        return int(self.data.observed.sum())
+
+    @property
+    def values(self) -> Values:
+        """The estimates as the model takes them: by name, with blocks as arrays."""
+        return self.optimum.space.values(self.optimum.x)
+
+    @cached_property
+    def params(self) -> pd.Series:
+        space = self.optimum.space
+        return pd.Series(space.report(self.optimum.x), space.names())
+
+    @cached_property
+    def cov(self) -> pd.DataFrame:
+        """The estimates' covariance; NaN for one that is fixed, on a bound or undetermined."""
+        return pd.DataFrame(self._cov, self.params.index, self.params.index)
+
+    @cached_property
+    def _cov(self) -> Array:
+        return self.origin.cov.to_numpy() if self.origin else self._covariance()
+
+    def _covariance(self) -> Array:
+        return self.optimum.covariance()
+
+    @property
+    def stderr(self) -> pd.Series:
+        return pd.Series(np.sqrt(np.diag(self._cov)), self.params.index)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """``params`` and ``stderr`` side by side."""
+        return pd.DataFrame({"estimate": self.params, "std. error": self.stderr})
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Estimate and standard error of each constant regression coefficient; no rows if none."""
+        slopes = {"beta", "constant", *(name for x in self.regressors for name in x.names)}
+        space = self.optimum.space
+        return self.estimates.loc[space.names([x for x in space.all if x in slopes])]
+
+    @property
+    def on_bound(self) -> list[str]:
+        """The parameters whose estimate is on a bound, as a variance of zero is."""
+        return self.optimum.space.bounded(self.optimum.x, self.optimum.held)
+
+    @property
+    def df(self) -> int:
+        """The number of estimated parameters, plus that of diffuse initial states."""
+        return self.optimum.space.size + self.diffuse_states
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.df - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.n) * self.df - 2 * self.loglik
+
+    # --- Checking it ---
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Prediction errors over their standard deviations; NaN at gaps and where there is no prediction."""
+        mean, std = (predictions := self.predictions).mean, predictions.std
+        return self._table(
+            (self.data.values - mean) / np.where((std > 0) & (std < np.inf), std, np.nan)
+        )
+
+    def diagnostics(self, lags: int | None = None, series: int | str = 0) -> Diagnostics:
+        """Tests of one series' residuals: normality, equal variance, no serial correlation.
+
+        Where the data are counts or a mixture, even a right model's residuals are not normal.
+        """
+        names = self.data.names
+        one_of(series, "series", (*names, *range(len(names))))
+        column = names.index(series) if isinstance(series, str) else series
+        return diagnose(self.residuals.to_numpy()[:, column], lags, self._dynamic_parameters)
+
+    @property
+    def _dynamic_parameters(self) -> int:
+        """How many estimates have soaked up some of the residuals' autocorrelation."""
+        return max(self.optimum.space.size // len(self.data.names) - 1, 0)
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know before trusting the estimates."""
+        space = self.optimum.space
+        fixed = space.names(space.fixed)
+        flat = [x for x in self.params.index[self.stderr.isna()] if x not in fixed + self.on_bound]
+        notes = [] if self.converged else ["The search did NOT converge. Try other start values."]
+        for names, text in (
+            (self.on_bound, "On a bound, so without a standard error"),
+            (flat, "Not determined by the data"),
+            (fixed, "Held fixed"),
+        ):
+            notes += [f"{text}: {', '.join(names)}."] * bool(names)
+        if self.origin:
+            notes.append(
+                f"The estimates are from the data up to {label(self.origin.data.index[-1])}."
+            )
+        if self.data.blind is not None:
+            notes.append(
+                f"At {self.data.blind.sum()} time(s) X is missing with y, so y is not estimated."
+            )
+        return notes + self.data.axis.remarks
+
+    def summary(self) -> Summary:
+        """The estimates and checks, as text when printed and as tables in Jupyter."""
+        index = self.data.index
+        facts = {
+            "Observations": f"{self.n} ({label(index[0])} to {label(index[-1])})",
+            "Log-likelihood": f"{self.loglik:.4f}",
+            "AIC": f"{self.aic:.3f}",
+            "BIC": f"{self.bic:.3f}",
+            "Converged": "yes" if self.converged else "NO",
+        }
+        series = ", ".join(self.data.names[:4]) + ", …" * (len(self.data.names) > 4)
+        tables = {"Parameters": self.estimates} | self._tables()
+        return Summary(f"{self.model} fitted to {series}", facts, tables, self.notes)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def plot(self, forecast: Any = None) -> "Figure":
+        """The data and the estimated paths, and a result of ``forecast`` or ``predict`` if given."""
+        from nilometer.plots.applications import paths  # Matplotlib is slow to import
+
+        ahead = getattr(forecast, "observation", forecast)
+        if not isinstance(ahead, Estimate | pd.DataFrame | None):
+            raise ModelError("plot takes a forecast, as in fit.plot(fit.predict(10)).")
+        return paths(*self._panels(ahead))
+
+    # --- Going on ---
+
+    def _ahead(self, steps: int, X: Any) -> Observations:
+        """The data, followed by the times to forecast."""
+        room_for(whole(steps, "steps"), self.data)
+        self._check_regressors(X)
+        offered = (
+            labels_of(X) if X is not None else next((x.table.labels for x in self.regressors), None)
+        )
+        return self.data.extended(steps, offered)
+
+    def _check_regressors(self, X: Any) -> None:
+        if X is not None and not self.regressors:
+            raise ModelError("This model has no regressors, so it takes no X.")
+
+    @property
+    def _given(self) -> Observations:
+        """The data in the form in which the user hands them over."""
+        return self.data
+
+    def append(self, y: Any, X: Any = None, *, times: Any = None, variances: Any = None) -> Self:
+        """A fit with the same estimates and standard errors, carried on over the new data ``y``.
+
+        Earlier predictions do not change. ``X`` holds the new regressors, unless those first given
+        reach that far; ``times`` and ``variances`` are for a Structural model that has them.
+        """
+        self._check_regressors(X)
+        return self.carried_over(self._given.followed_by(y, times, variances), X)
+
+    def carried_over(self, longer: Observations, X: Any = None) -> Self:
+        """As ``append``, given the old and the new data together."""
+        later = self._over(longer, X)
+        later.origin = self.origin or self
+        return later
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.model}: log-likelihood {self.loglik:.4f}>"
+
+
+@dataclass(frozen=True)
+class LikelihoodRatio(Test):
+    df: int
+
+
+def lr_test(restricted: BaseFit, full: BaseFit) -> LikelihoodRatio:
+    """Test a model against one that nests it, by 2 × the gain in log-likelihood against χ².
+
+    If the restriction puts a parameter on its bound (a variance at zero), the p-value is too
+    large; for one such parameter, halve it.
+    """
+    if not (isinstance(restricted, BaseFit) and isinstance(full, BaseFit)):
+        raise ModelError("lr_test takes two results of fit().")
+    if not np.array_equal(restricted.data.values, full.data.values, equal_nan=True):
+        raise DataError("The two models were fitted to different data.")
+    if restricted.diffuse_states != full.diffuse_states:
+        raise ModelError(
+            "The models differ in their diffuse states, so their likelihoods are not comparable. "
+            "Test a regression coefficient by its standard error instead."
+        )
+    df, statistic = full.df - restricted.df, 2 * (full.loglik - restricted.loglik)
+    if df < 1 or statistic < -1e-3:
+        raise ModelError(
+            "full must nest restricted, with more parameters and no lower a likelihood. Are "
+            "the arguments swapped, or has the full model stopped at a local optimum?"
+        )
+    statistic = max(statistic, 0.0)
+    return LikelihoodRatio(statistic, chi_square(statistic, df), df)

@@ -1,0 +1,83 @@
+"""The distribution of future data: the one kind of forecast that every model gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nilometer._checks import Seed, generator, must_fit, real, whole
+from nilometer._jit import Array
+from nilometer.errors import DataError
+from nilometer.kalman.estimate import Estimate
+
+# Draws paths of the future data, (draws, steps, p).
+Sampler = Callable[[int, np.random.Generator], Array]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Predictive(Estimate):
+    """Future observations: their mean and variance, quantiles, and whole paths.
+
+    Unless they are ``normal``, quantiles come from simulated paths: 100,000 for up to ten values,
+    and no fewer than 5,000. The seed is fixed, so they repeat. A count's quantiles are counts.
+    """
+
+    sampler: Sampler
+    normal: bool = False
+
+    @classmethod
+    def of(cls, moments: Estimate, sampler: Sampler, normal: bool = False) -> "Predictive":
+        return cls(moments.mean, moments.cov, moments.index, moments.names, sampler, normal)
+
+    def simulate(self, draws: int = 1000, seed: Seed = None) -> Array:
+        """(draws, steps, p): paths, each with the dependence between its times and its series."""
+        must_fit(4.0 * whole(draws, "draws") * self.mean.size, f"{draws:,} paths", "Draw fewer.")
+        if not np.isfinite(self.var).all():
+            raise DataError("The data leave this forecast undetermined, so it cannot be drawn.")
+        return self.sampler(draws, generator(seed))
+
+    @cached_property
+    def _sample(self) -> Array:
+        return np.sort(
+            self.simulate(int(np.clip(1e6 // self.mean.size, 5_000, 100_000)), 0), axis=0
+        )
+
+    def quantile(self, probability: Any) -> Array:
+        """(steps, p): the value that each observation stays at or below with this probability.
+
+        For a list of probabilities, (probabilities, steps, p).
+        """
+        if np.ndim(probability):
+            return np.array([self.quantile(x) for x in probability])
+        share = real(probability, "probability", 0, 1)
+        if self.normal:
+            z = NormalDist().inv_cdf(share)
+            return self.mean + z * self.std if z else self.mean.copy()
+        return self._sample[round(share * (len(self._sample) - 1))].copy()
+
+    def interval(self, level: float = 0.95) -> tuple[Array, Array]:
+        """Lower and upper limits (steps, p) that hold each observation with this probability."""
+        tail = (1 - real(level, "level", 0, 1)) / 2
+        return self.quantile(tail), self.quantile(1 - tail)
+
+    def value_at_risk(self, level: float = 0.99) -> pd.DataFrame:
+        """For returns: the loss that each period's return stays within, with this probability."""
+        loss = -self.quantile(1 - real(level, "level", 0, 1))
+        return pd.DataFrame(loss, self.index, list(self.names))
+
+    def __getitem__(self, key: str | int) -> "Predictive":
+        one = super().__getitem__(key)
+        if len(self.names) == 1:
+            return self
+        column = partial(
+            _column, self.sampler, self.names.index(key) if isinstance(key, str) else key
+        )
+        return replace(self, mean=one.mean, cov=one.cov, names=one.names, sampler=column)
+
+
+def _column(sampler: Sampler, j: int, draws: int, rng: np.random.Generator) -> Array:
+    return sampler(draws, rng)[:, :, [j]]

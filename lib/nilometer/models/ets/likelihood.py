@@ -1,0 +1,83 @@
+"""A member's likelihood for the general optimiser, which polishes it and gives standard errors."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nilometer._jit import Array
+from nilometer.estimation.constraints import Constraint, sine_edges
+from nilometer.estimation.maximize import Objective, Optimum, maximize
+from nilometer.estimation.space import Space
+from nilometer.models.ets.member import SMOOTHING, Member
+
+
+class _Everything(Constraint):
+    """A member's whole x, rescaled so that a unit is about a standard error for each state."""
+
+    def __init__(self, member: Member) -> None:
+        self.member, self.size, self.start = member, len(member.x), member.x
+        residuals, jacobian, _, _ = member.run(member.x, True)
+        spread = max(math.sqrt(residuals @ residuals / member.series.n), 1e-14)
+        self.scale = spread / np.maximum(np.linalg.norm(jacobian, axis=1), 1e-3)
+        self.scale[: len(member.free)], self.origin = 1.0, member.x.copy()
+        self.origin[: len(member.free)] = 0.0
+
+    def constrain(self, x: Array) -> Array:
+        return self.origin + self.scale * x
+
+    def unconstrain(self, value: Any) -> Array:
+        return np.asarray((value - self.origin) / self.scale)
+
+    def names(self, name: str) -> list[str]:
+        form = self.member.form
+        return [
+            *form.smoothing,
+            "level0",
+            *["slope0"] * (form.trend != "N"),
+            *(f"season0_{j + 1}" for j in range(self.member.m)),
+        ]
+
+    def report(self, value: Any) -> Array:
+        member, unit = self.member, self.member.series.unit
+        _, _, smoothing, path = member.run(value)
+        seasons = path[: member.m, 2] * (1 if member.form.season == "M" else unit)
+        states = path[0, : 1 + (member.form.trend != "N")] * unit
+        return np.concatenate(
+            (smoothing[np.isin(SMOOTHING, member.form.smoothing)], states, seasons)
+        )
+
+    def edges(self, x: Array) -> list[tuple[int, float]]:
+        return sine_edges(x[: len(self.member.free)])
+
+    def bounded(self, name: str, x: Array, held: list[int]) -> list[str]:
+        return [self.member.free[i] for i in held]
+
+
+class _Likelihood(Objective):
+    def __init__(self, member: Member) -> None:
+        self.member, self.constraint = member, _Everything(member)
+        self.space = Space({"x": self.constraint})
+
+    def value(self, x: Array) -> float:
+        residuals = self.member.run(self.constraint.constrain(x))[0]
+        return self.member.loglik_at(float(residuals @ residuals))
+
+    def score(self, x: Array) -> tuple[float, Array]:
+        residuals, jacobian, _, _ = self.member.run(self.constraint.constrain(x), True)
+        squares = float(residuals @ residuals)
+        slope = -self.member.series.n * (jacobian @ residuals) / squares
+        return self.member.loglik_at(squares), slope * self.constraint.scale
+
+
+def polished(member: Member) -> Optimum:
+    """Move the member to its exact maximum."""
+    likelihood = _Likelihood(member)
+    x = likelihood.space.point({})
+    if member.exact:
+        return Optimum(likelihood.space, x, member.loglik, True, [], np.diag(0 * x).copy)
+    optimum = maximize(likelihood, [x])
+    member.x = optimum.values["x"]
+    residuals = member.run(member.x)[0]
+    member.squares = float(residuals @ residuals)
+    return optimum

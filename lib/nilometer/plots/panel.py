@@ -1,0 +1,39 @@
+"""What a set of axes shows, as plain paths and tables. Light to import: it draws nothing itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import pandas as pd
+
+from nilometer.kalman.estimate import Estimate
+
+# An estimate, a plain series, or a table of a path with columns that end in "lower" and "upper".
+Curve: TypeAlias = Estimate | pd.Series | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One set of axes: ``curves`` by label, over the ``data`` as dots, and any forecast ``ahead``.
+
+    The first ``bands`` curves, if they are estimates, get a band of probability ``level``.
+    ``event`` is a time to mark and its name; ``last`` keeps only that many times.
+    """
+
+    title: str
+    unit: str
+    curves: Mapping[str, Curve] = field(default_factory=dict)
+    data: pd.Series | None = None
+    bands: int = 1
+    level: float = 0.9
+    zero: bool = False
+    event: tuple[pd.Period, str] | None = None
+    last: int | None = None
+    ahead: Curve | None = None
+    dots: str = "data"  # their label
+
+
+def plain(text: object) -> str:
+    """A user's words, safe from being read as mathematics or as a hidden legend entry."""
+    escaped = str(text).replace("$", r"\$")
+    return "\u200b" + escaped if escaped.startswith("_") else escaped
