@@ -77,6 +77,16 @@ def test_every_model_gives_every_output(run, model):
     assert os.path.getsize("out.png") > 10_000
 
 
+def test_backtest(run):
+    line = "backtest local-level nile.csv --first 1950 --steps 2 --no-refit"
+    status, out, _ = run(f"{line} --json --csv b.csv --plot b.png")
+    nile = load("nile")
+    early = nm.fit(nm.LocalLevel(), nile[:"1950"])
+    errors = nile["1951":] - nm.kalman_filter(early.system, nile).predicted.mean[80:, 0]
+    assert status == 0 and json.loads(out)["errors"][0]["rmse"] == approx((errors**2).mean() ** 0.5)
+    assert len(pd.read_csv("b.csv")) == 20 + 19 and os.path.getsize("b.png") > 10_000
+
+
 def test_sv_takes_prices_or_returns(run):
     nm.volatility.log_returns(load("pound_dollar")).to_csv("returns.csv")
     (_, prices, said), (_, returns, silent) = (

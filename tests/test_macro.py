@@ -110,6 +110,16 @@ def test_ads_recovers_a_simulated_economy(economy):
     )
 
 
+def test_ads_takes_a_new_release(economy):
+    fit = economy[1]
+    jobs = fit.indicators[1].series
+    later = fit.append({"jobs": pd.Series([jobs.max() + 5], jobs.index[-1:] + 1)})
+    assert later.n == fit.n + 1 and later.estimates.equals(fit.estimates)
+    past = len(fit.predictions.mean)
+    assert later.predictions.mean[:past] == approx(fit.predictions.mean, nan_ok=True)
+    assert later.index().mean[-1, 0] > 3 and later.residuals["jobs"].dropna().iloc[-1] > 3
+
+
 def dense_economy(fit, last_day):
     """Each quasi-difference y - k - γ × previous, with its joint covariance from plain sums of x."""
     days, v, rows = pd.date_range("2000-12-31", last_day), fit.values, []

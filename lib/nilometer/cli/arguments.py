@@ -51,7 +51,7 @@ def _file(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--plot", metavar="OUT", type=Path, help="write a figure: .png, .pdf or .svg"
     )
-    command.add_argument("--csv", metavar="OUT", type=Path, help="write the estimated paths")
+    command.add_argument("--csv", metavar="OUT", type=Path, help="write the paths and forecasts")
     command.add_argument(
         "--json", action="store_true", help="print one JSON object, not the summary"
     )

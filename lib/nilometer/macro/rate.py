@@ -56,6 +56,11 @@ class NaturalRate:
 
     def __getattr__(self, name: str) -> Any:
         """The checks of a fit are those of stage 3."""
+        if name in ("predict", "append"):
+            raise AttributeError(
+                f"A natural rate has no {name}: it has no model for the interest rate and the price "
+                "shocks, and each stage rests on the whole sample. Run natural_rate on the new data."
+            )
         if name not in ("predictions", "residuals", "diagnostics", "coefficients"):
             raise AttributeError(name)
         return getattr(self.stages[2], name)

@@ -228,10 +228,11 @@ class MarkovFit(BaseFit):
     def _panels(self, ahead: Curve | None) -> list[Panel]:
         fitted, y = self.fitted(), self.y.iloc[:, 0]
         chances = {f"regime {k}": path for k, path in self.probabilities().items()}
-        return [
+        panels = [
             Panel(plain(y.name), "value", {"fitted": fitted}, y, bands=0, ahead=ahead),
             Panel("Smoothed probabilities", "probability", chances),
-            Panel(
-                "Volatility", "standard deviation", {"": pd.Series(fitted.std[:, 0], fitted.index)}
-            ),
         ]
+        if np.ptp(self.values["sigma2"]) > 0:
+            volatility = pd.Series(fitted.std[:, 0], fitted.index)
+            panels.append(Panel("Volatility", "standard deviation", {"": volatility}))
+        return panels
