@@ -253,7 +253,7 @@ def test_graders_get_one_row_a_file(tmp_path, capsys):
         (tmp_path / name).write_text(text, encoding="utf-8")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path)
-        assert main(["check", *files, "absent.py", "--csv", "marks.csv", "--timeout", "12"]) == 1
+        assert main(["check", *files, "absent.py", "--csv", "marks.csv", "--timeout", "6"]) == 1
         assert main(["check", "right.py"]) == 0 and main(["check", "none.py"]) == 1
         assert main(["check", "right.py", "--csv", "right.py"]) == 2
     table = pd.read_csv(tmp_path / "marks.csv", index_col="file")
@@ -275,7 +275,7 @@ def test_exercises_keep_the_checks_and_lose_the_solutions(path):
     assert (
         after.count("nm.check(")
         == before.count("nm.check(")
-        == after.count("raise NotImplementedError")
+        == after.count("raise NotImplementedError") + after.count("if nm.check(")
         > 0
     )
     assert "SOLUTION" not in after and '"solution"' not in after
@@ -303,3 +303,51 @@ def test_files_as_students_write_them(tmp_path):
         json.dumps({"cells": [{"cell_type": "code", "source": x} for x in cells]})
     )
     assert main(["check", str(tmp_path)]) == 0
+
+
+WORKED = """
+def local_level_filter(y, sigma2_eps, sigma2_eta, a1, P1):
+    return general_filter(y, 1, 0, sigma2_eps, 1, 0, sigma2_eta, a1, P1)
+def general_filter(y, Z, d, H, T, c, Q, a1, P1):
+    n = len(y)
+    a, P, v, F = np.full(n + 1, a1), np.full(n + 1, P1), np.zeros(n), np.zeros(n)
+    for t in range(n):
+        v[t], F[t] = y[t] - Z * a[t] - d, Z**2 * P[t] + H
+        now, less = (a[t], P[t]) if np.isnan(y[t]) else (a[t] + P[t] * Z / F[t] * v[t], P[t] - P[t]**2 * Z**2 / F[t])
+        a[t + 1], P[t + 1] = T * now + c, T**2 * less + Q
+    return {"a": a, "P": P, "v": v, "F": F}
+def general_smoother(y, Z, d, H, T, c, Q, a1, P1):
+    f, (r, N) = general_filter(y, Z, d, H, T, c, Q, a1, P1), np.zeros((2, len(y) + 1))
+    for t in reversed(range(len(y))):
+        v, w = (0, 0) if np.isnan(y[t]) else (f["v"][t], 1 / f["F"][t])
+        L = T * (1 - f["P"][t] * Z**2 * w)
+        r[t], N[t] = Z * v * w + L * r[t + 1], Z**2 * w + L**2 * N[t + 1]
+    return {"alpha": f["a"][:-1] + f["P"][:-1] * r[:-1], "V": f["P"][:-1] - f["P"][:-1]**2 * N[:-1], "r": r, "N": N}
+def local_level_smoother(y, sigma2_eps, sigma2_eta, a1, P1):
+    return general_smoother(y, 1, 0, sigma2_eps, 1, 0, sigma2_eta, a1, P1)
+def local_level_disturbances(y, e, h, a1, P1):
+    f, s = local_level_filter(y, e, h, a1, P1), local_level_smoother(y, e, h, a1, P1)
+    K, r, N = f["P"][:-1] / f["F"], s["r"][1:], s["N"][1:]
+    u, D = (np.where(np.isnan(y), 0, x) for x in (f["v"] / f["F"] - K * r, 1 / f["F"] + K**2 * N))
+    return {"eps": e * u, "eps_var": e - e**2 * D, "eta": h * r, "eta_var": h - h**2 * N}
+def qml_loglik(x, kappa, phi, sigma2_eta):
+    a, P, total = 0, sigma2_eta / (1 - phi**2), 0
+    for t in range(len(x)):
+        v, F = x[t] - kappa - a, P + np.pi**2 / 2
+        a, P = phi * (a + P / F * v), phi**2 * (P - P**2 / F) + sigma2_eta
+        total += np.log(2 * np.pi) + np.log(F) + v**2 / F
+    return -total / 2
+"""
+
+
+@pytest.mark.parametrize("path", [NOTEBOOKS[0], NOTEBOOKS[2]], ids=lambda path: path.stem)
+def test_the_printed_formulas_pass_and_run_on_the_notebooks_data(path):
+    """The functions above are the pages' formulas, letter for letter, and they index by position."""
+    cells = [x.source for x in without_solutions(path).cells if x.cell_type == "code"]
+    scope = {}
+    exec("\n".join(cells[:2]) + WORKED, scope)
+    exec("\n".join(x for x in cells if "log_squared(" in x or x.startswith("if nm.check")), scope)
+    for name in set(NAMES) & set(scope):
+        verdict = nm.check(scope[name])
+        assert verdict and ("Remark" not in repr(verdict) or name == "qml_loglik"), verdict
+    assert "mine" in scope or scope["found"].x[1] == pytest.approx(0.9314, abs=2e-3)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nilometer._jit import Array, Mask
-from nilometer.checker.recursions import Answer
 
+Answer = dict[str, Array]
 _ALIASES = {"alpha": ("alpha_hat", "alphahat"), "eps": ("eps_hat",), "eta": ("eta_hat",)}
 
 
@@ -59,14 +59,16 @@ def _numbers(name: str, value: Any) -> Array:
         return np.array([number(item) for item in value])
 
 
-def departure(given: Answer, wanted: Answer, gaps: Mask, tolerance: float) -> Departure | None:
-    """The first value in ``given`` that is not as ``wanted``."""
-    found = [_departure(name, given[name], wanted[name], gaps, tolerance) for name in given]
+def departure(
+    given: Answer, wanted: Answer, gaps: Mask, tolerance: float, vague: bool = False
+) -> Departure | None:
+    """The first value in ``given`` that is not as ``wanted``. After a ``vague`` start, t = 1 is free."""
+    found = [_departure(name, given[name], wanted[name], gaps, tolerance, vague) for name in given]
     return min((x for x in found if x), key=lambda x: x.order, default=None)
 
 
 def _departure(
-    name: str, given: Array, wanted: Array, gaps: Mask, tolerance: float
+    name: str, given: Array, wanted: Array, gaps: Mask, tolerance: float, vague: bool = False
 ) -> Departure | None:
     wanted, n = np.asarray(wanted), len(gaps)
     if wanted.ndim == 0:
@@ -81,14 +83,22 @@ def _departure(
         choices = {(first, n + 1): wanted, (1, n): wanted[1:], (first, n): wanted[:n]}
     elif name in "aP" and given.shape == (n + 1,) and len(wanted) == n:
         given = given[1:]  # filtered values behind a start value
+    lengths = " or ".join(str(x) for x in sorted({length for _, length in choices}))
+    if name.startswith("eta"):  # as the changes of the smoothed state
+        choices[1, n - 1] = wanted[: n - 1]
+    vague = vague and name in ("a", "P", "v", "F") and len(wanted) >= n
+    if vague:
+        choices[2, n - 1] = wanted[1:n]
     found = []
     for (first, length), values in choices.items():
         if given.shape != (length,):
             continue
         size = np.nanmedian(np.abs(values)) if np.isfinite(values).any() else 0
         same = np.isclose(given, values, rtol=tolerance, atol=tolerance * size, equal_nan=True)
-        if name in ("v", "F") and length == n and len(wanted) == n:
-            same |= gaps
+        if name in ("v", "F") and len(wanted) == n:
+            same |= gaps[first - 1 :]
+        same[0] |= vague and first == 1
+        same[-1] |= name.startswith("eta") and length == n and np.isnan(given[-1])
         if same.all():
             return None
         backwards = name in ("alpha", "V", "r", "N")
@@ -97,12 +107,23 @@ def _departure(
         if backwards and (~same).sum() > 1:
             words += f" (going backwards, it first departs at t = {length - 1 - int(same[::-1].argmin()) + first})"
         found.append(Departure(t + first + name.endswith("filtered") / 2, words))
-    lengths = " or ".join(str(x) for x in sorted({length for _, length in choices}))
     return (
         found[0]
         if found
         else Departure(-np.inf, f"{name} has shape {given.shape}, but should hold {lengths} values")
     )
+
+
+def on_time_line(name: str, given: Array, wanted: Array) -> Array:
+    """An output at the places t = 0 … n + 1."""
+    n = len(wanted) - 2
+    if name in "rN":  # n values are those of t - 1 if they end as r[n-1] does, and else of t
+        first = int(len(given) == n and not np.isclose(given[-1], wanted[n - 1], atol=0))
+    else:
+        first = 2 if len(given) < n and name in "aPvF" else 1
+    line = np.full(n + 2, np.nan)
+    line[first : first + len(given)] = given[: n + 2 - first]
+    return line
 
 
 def shifted(given: Answer, wanted: Answer, gaps: Mask, tolerance: float) -> str | None:
@@ -119,18 +140,15 @@ def shifted(given: Answer, wanted: Answer, gaps: Mask, tolerance: float) -> str 
         if name in ("v", "F") and k == len(gaps):
             ours[gaps] = np.nan
         tries = {
-            "is right but for its first value": (theirs[1:], ours[1:]),
-            "is right but for its last value: does the loop stop a step early?": (
-                theirs[:-1],
-                ours[:-1],
-            ),
             "is off by one: position t holds the value for t + 1": (theirs[:-1], ours[1:]),
             "is off by one: position t holds the value for t - 1": (theirs[1:], ours[:-1]),
             "holds standard deviations, not variances": (theirs**2, ours),
             "has the wrong sign": (-theirs, ours),
         }
         for words, (a, b) in tries.items():
-            if (np.isclose(a, b, rtol=10 * tolerance, atol=0) | np.isnan(b)).all():
+            if (np.isclose(a, b, rtol=10 * tolerance, atol=0) | np.isnan(b)).all() and np.ptp(
+                a
+            ) != 0:
                 faults.append(f"{name} {words}")
                 break
         else:

@@ -1,4 +1,4 @@
-"""Check many files, each in its own process with a time limit. This is no sandbox."""
+"""Check many submissions, each in its own process with a time limit. This is no sandbox."""
 
 import contextlib
 import json
@@ -7,76 +7,146 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from nilometer.checker import particles, sheet
+from nilometer.checker.equations import paths
+from nilometer.checker.hand_ins import HandIn, contents
 from nilometer.checker.judge import NAMES, Verdict
+from nilometer.checker.settings import BOOK
+from nilometer.checker.sheet import ITEMS, Finding, described, statuses
+from nilometer.errors import DataError
+from nilometer.volatility import exact_filter
+
+_NOTHING = (
+    "Nothing of the assignment was recognised in it, and it defines none of the functions that "
+    "have a contract. That does not make it wrong."
+)
 
 
 @dataclass
 class Report:
-    """What was found in one file. ``error`` is a fault of the file as a whole."""
+    """What was found in one submission. ``error`` is a fault of the whole."""
 
     path: Path
-    verdicts: list[Verdict] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)  # on the contracts
     notes: list[str] = field(default_factory=list)
     error: str = ""
+    recognised: list[Finding] = field(default_factory=list)  # by value
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [*(x for verdict in self.verdicts for x in verdict.findings), *self.recognised]
 
     @property
     def passed(self) -> bool:
-        return bool(self.verdicts) and all(self.verdicts) and not self.error
+        found = statuses(self.findings).values()
+        return "right" in found and "wrong" not in found and all(self.verdicts) and not self.error
+
+    @property
+    def status(self) -> str:
+        return "pass" if self.passed else "error" if self.error else "fail"
+
+    @property
+    def coverage(self) -> str:
+        found = list(statuses(self.findings).values())
+        counts = ", ".join(f"{found.count(x)} {x}" for x in ("right", "wrong", "not found"))
+        return f"Of the assignment's {len(ITEMS)} figures and questions: {counts}."
 
     def __str__(self) -> str:
-        lines = [*map(repr, self.verdicts), *(f"Note: {x}" for x in self.notes[:3]), self.error]
-        return "\n".join([str(self.path), *(f"  {x}" for x in "\n".join(lines).splitlines())])
+        absent = [item for item, x in statuses(self.findings).items() if x == "not found"]
+        lines = [*map(repr, self.verdicts), *described(self.recognised)]
+        if self.findings:
+            lines += [f"Not found: {', '.join(absent)}."] * bool(absent) + [self.coverage]
+        lines += [*(f"Note: {x}" for x in self.notes[:3]), self.error]
+        text = "\n  ".join([f"{self.path}: {self.status}", *"\n".join(lines).splitlines()])
+        return "".join(
+            x if x.isprintable() or x == "\n" else "?" for x in text
+        )  # no terminal codes
 
 
-def check_file(path: Path, seconds: float) -> Report:
-    report = Report(path)
-    if path.suffix.lower() not in (".py", ".ipynb") or not path.is_file():
-        report.error = (
-            "It is not a .py or .ipynb file." if path.exists() else "There is no such file."
-        )
-        return report
+def check_all(
+    hand_ins: list[HandIn], seconds: float, jobs: int, course_data: str | None = None
+) -> Generator[Report, None, None]:
+    """Each report as soon as it is ready."""
+    sv = next(iter(particles.CASES.values()))[0]
+    exact_filter(sv, sv.simulate(2)[0])  # compile outside anyone's time
+    paths(sheet.nile(), BOOK)
+    pool, stop = ThreadPoolExecutor(jobs), threading.Event()
+    try:
+        pending = {pool.submit(check_one, x, seconds, course_data, stop): x for x in hand_ins}
+        for job in as_completed(pending):
+            if job.result().findings or not pending[job].optional:
+                yield job.result()
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def check_one(
+    hand_in: HandIn, seconds: float, course_data: str | None, stop: threading.Event
+) -> Report:
+    report = Report(hand_in.path)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        out = Path(folder, ".findings")
-        ending = _run(path.resolve(), out, seconds)
+        try:
+            files, folders = contents(hand_in, Path(folder, "unpacked"))
+        except DataError as error:
+            report.error = str(error)
+            return report
+        job, out = Path(folder, "job.json"), Path(folder, "findings")
+        task = {"files": files, "folders": folders, "seconds": seconds, "course_data": course_data}
+        job.write_text(json.dumps(task, default=str), encoding="utf-8")
+        ending = _run(job, out, seconds, stop)
         lines = out.read_text(encoding="utf-8").split("\n")[:-1] if out.exists() else []
-    running, finished = None, False
-    for finding in map(json.loads, lines):
-        running, finished = finding.get("running"), "finished" in finding
-        report.error = finding.get("error", report.error)
-        report.notes += [finding["note"]] if "note" in finding else []
-        report.verdicts += [Verdict(**finding)] if "passed" in finding else []
-    if not (finished or report.error):
+    said: dict[str, Any] = {}
+    for said in map(json.loads, lines):
+        report.error = said.get("error", report.error)
+        report.notes += [said["note"]] if "note" in said else []
+        report.recognised += [Finding(**x) for x in said.get("findings", [])]
+        if verdict := said.get("verdict"):
+            verdict["findings"] = tuple(Finding(**x) for x in verdict["findings"])
+            report.verdicts.append(Verdict(**verdict))
+    if not ("finished" in said or report.error):
+        running = said.get("running")
         report.error = f"It {ending} in {running or 'the code outside its functions'}."
         report.verdicts += [Verdict(running, False, f"It {ending}.")] if running else []
-    elif not (report.verdicts or report.error):
-        report.error = f"It defines none of the functions that can be checked: {', '.join(NAMES)}."
+    elif not (
+        report.verdicts or report.error or set(statuses(report.findings).values()) - {"not found"}
+    ):
+        late = any("time limit" in x for x in report.notes)
+        report.error = f"It ran past the time limit of {seconds:g} s. " * late + _NOTHING
     return report
 
 
-def _run(path: Path, out: Path, seconds: float) -> str:
-    """Run the check, and say how the process ended. Loading the library does not count as time."""
-    quiet = subprocess.DEVNULL
+def _run(job: Path, out: Path, seconds: float, stop: threading.Event) -> str:
+    """Run the check, and say how the process ended."""
+    quiet, scratch = subprocess.DEVNULL, job.parent / "scratch"
+    scratch.mkdir()
     process = subprocess.Popen(
-        [sys.executable, "-B", "-m", "nilometer.checker.submission", path, out],
-        cwd=out.parent,  # what the student's code writes stays out of the way
+        [sys.executable, "-B", "-m", "nilometer.checker.submission", job, out],
+        cwd=scratch,  # what the student's code writes stays out of the way
         stdin=quiet,
         stdout=quiet,
         stderr=quiet,
         env=os.environ | {"MPLBACKEND": "Agg", "OPENBLAS_NUM_THREADS": "1"},
         start_new_session=True,
     )
+    # The process keeps its own time. This limit is for code that cannot be interrupted.
+    end = time.monotonic() + 3 * seconds + 30
     try:
-        while process.poll() is None and not out.exists():
-            time.sleep(0.02)
-        return f"crashed with status {process.wait(seconds)}"
-    except subprocess.TimeoutExpired:
-        return f"ran past the time limit of {seconds:g} s"
+        while process.poll() is None and time.monotonic() < end and not stop.wait(0.02):
+            pass
+        if process.returncode is None:
+            return f"ran past the time limit of {seconds:g} s"
+        return f"crashed with status {process.returncode}"
     finally:
         with contextlib.suppress(AttributeError, OSError):  # and whatever it started
             os.killpg(process.pid, signal.SIGKILL)
@@ -85,15 +155,19 @@ def _run(path: Path, out: Path, seconds: float) -> str:
 
 
 def grade_table(reports: list[Report]) -> pd.DataFrame:
-    """One row a file: the totals, "pass", "fail" or blank for each function, and the messages."""
+    """One row a submission: its contracts, its messages, and each figure and question."""
     rows = []
     for report in reports:
-        faults = [" ".join(repr(x).split()) for x in report.verdicts if not x]
+        faults = [repr(x) for x in report.verdicts if not x]
+        wrong = " ".join(described([x for x in report.recognised if not x.right]))
+        messages = [" ".join(x.split()) for x in (report.error, *faults, wrong) if x]
         marks = {x.name: "pass" if x else "fail" for x in report.verdicts}
+        found = statuses(report.findings)
         rows.append(
-            {"status": "pass" if report.passed else "error" if report.error else "fail"}
-            | {"passed": len(marks) - len(faults), "failed": len(faults)}
+            {"status": report.status, "passed": len(marks) - len(faults), "failed": len(faults)}
             | {name: marks.get(name, "") for name in NAMES}
-            | {"message": " | ".join(filter(None, [report.error, *faults]))}
+            | {"message": " | ".join(messages)}
+            | {x: list(found.values()).count(x) for x in ("right", "wrong", "not found")}
+            | found
         )
     return pd.DataFrame(rows, pd.Index([str(x.path) for x in reports], name="file"))

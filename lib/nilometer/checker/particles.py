@@ -17,7 +17,7 @@ from nilometer.checker.answers import Unreadable, read
 from nilometer.volatility import SV, exact_filter
 
 RUNS, PARTICLES, LIMIT = 8, 1000, 5.5
-SLIPS = ("zero start", "variance as sd", "no resampling", "predicted", "exp alpha")
+SLIPS = ("zero start", "variance as sd", "no resampling", "predicted", "exp alpha", "first return")
 CASES = {
     "30 returns": (SV(0.7, 0.95, 0.35), 3),
     "30 more persistent returns": (SV(1.6, 0.98, 0.2), 11),
@@ -31,8 +31,11 @@ def bootstrap(y: Array, sv: SV, runs: int, slip: str = "", seed: int = 0) -> Arr
     first = {"zero start": 0, "zero start, moved": sv.sigma_eta}.get(slip, first)
     step = sv.sigma_eta ** (1 if slip.endswith("first") else power)
     alpha, means = first * rng.standard_normal((runs, PARTICLES)), []
-    for value in y:
-        weights = np.exp(sv.log_density(value, alpha * (2 if slip == "exp alpha" else 1)))
+    for t, value in enumerate(y):
+        logs = sv.log_density(value, alpha * (2 if slip == "exp alpha" else 1))
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        if slip == "first return" and t == 0:
+            weights[:] = 1
         counts = rng.multinomial(PARTICLES, weights / weights.sum(axis=1, keepdims=True))
         drawn = alpha.ravel().repeat(counts.ravel()).reshape(alpha.shape)
         means.append((alpha if slip == "predicted" else drawn).mean(axis=1))
@@ -46,7 +49,7 @@ def returns(case: str) -> Array:
     sv, seed = CASES[case]
     y = sv.simulate(30, seed)[0].clip(-3 * sv.sigma, 3 * sv.sigma)
     y[0] = 2.5 * sv.sigma  # makes the start matter
-    return y
+    return y - y.mean()  # so that a filter may subtract the mean, or not
 
 
 @cache
@@ -59,8 +62,8 @@ def _behaviour(case: str, slip: str) -> tuple[Array, Array]:
     return mean, 1.15 * np.maximum(std, np.median(std))  # a margin for the noise in std itself
 
 
-def judge(call: Callable[[dict[str, Any]], Any]) -> tuple[str, str | None] | None:
-    """None for a right filter; else where it departs, and the mistake if it is a known one."""
+def judge(call: Callable[[dict[str, Any]], Any]) -> tuple[str, str | None]:
+    """Where a filter departs, or "" if it is right; and its slip, if that is a known one."""
     means, counts = {}, {}
     for case, (sv, _) in CASES.items():
         arguments = {
@@ -92,7 +95,7 @@ def judge(call: Callable[[dict[str, Any]], Any]) -> tuple[str, str | None] | Non
         return None
 
     if (words := first_departure("")) is None:
-        return None
+        return "", None
     forms = (*SLIPS, "zero start, moved", "variance as sd, first", "variance as sd, later")
     matching = {form.partition(",")[0] for form in forms if first_departure(form) is None}
     return words, matching.pop() if len(matching) == 1 else None

@@ -1,264 +1,250 @@
-"""The scalar recursions, right and with each known mistake, for the checker to compare with.
+"""The scalar filter and smoother, right and with each known mistake, for the checker to compare with.
 
-Every function takes ``slip``: "" for the right answer, or a key of ``MISTAKES``, which a
-comma may follow with the form that the mistake takes.
+Every array has a place for t = 0 … n + 1, so that position t is the book's t. ``slips`` are keys of
+``mistakes.MISTAKES``; without any, the answer is right.
 """
+
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nilometer._jit import Array
-from nilometer.volatility.model import LOG_CHI2_MEAN, LOG_CHI2_VAR
+from nilometer._jit import Array, Mask, kernel
 
-Answer = dict[str, Array]
+Slips = Collection[str]
+EXACT = 1e12  # a first variance that gives the exact diffuse start to eight digits
 
-MISTAKES = {
-    "filtered": "a and P are the filtered state, which uses y[t]; the predicted one must not",
-    "predicted": "the predicted state, which does not use y[t], is given as the filtered one",
-    "late gap": "the gap starts one step late: the test for a missing value looks at t - 1",
-    "early gap": "the gap starts one step early: the test for a missing value looks at t + 1",
-    "frozen P": "at a gap the variance must still grow by the state's noise",
-    "NaN": "missing values are not skipped, so NaN spreads through the recursion",
-    "zero gap": "a missing value is treated as an observation of zero",
-    "swapped": "the variances of the two noises are swapped",
-    "squared": "a variance is squared again, as if it were a standard deviation",
-    "late start": "a1 and P1 are treated as time 0 and predicted once more; they are time 1",
-    "no d": "the mean adjustment d is left out of the prediction error",
-    "no c": "the mean adjustment c is left out of the state prediction",
-    "T once": "the state variance is multiplied by T once; it must be T²",
-    "gain": "the gain in a[t+1] = T a[t] + K v[t] lacks T; it is K = T P Z / F",
-    "L": "the smoother uses L = T - P Z² / F; it is T (1 - P Z² / F)",
-    "L once": "N is multiplied by L once; it must be L²",
-    "r of t": "the state smoother uses r and N of t; it needs those of t - 1",
-    "r of t-1": "the disturbance smoother is fed r and N of t - 1; it needs those of t",
-    "last ignored": "the forecast starts from the prediction a[n], so it ignores the last observation",
-    "negative": "this is minus the log-likelihood; negate it only for the optimiser",
-    "no constant": "the term -½ log 2π for each observation is left out",
-    "no half": "the sum lacks its factor ½",
-    "first dropped": "the first observation is left out; with a finite P1 it counts",
-    "gaps counted": "½ log 2π is counted for the missing observations too",
-    "n-1 twice": "n - 1 is taken twice: the sums over t = 2 … n have n - 1 terms, not n - 2",
-    "n terms": "the sums over t = 2 … n have n - 1 terms, not n",
-    "P1": "the initial variance is not σ²η / (1 - φ²) at the parameters given; it must follow them",
-    "H": "the noise in x has variance π²/2",
-    "1.27 sign": "the 1.27 correction has the wrong sign: κ = log σ² - 1.27",
-    "1.27 in kappa": "κ is the mean of x as it is; the 1.27 is already in it",
-    "1.27 on kappa": "this is log σ²; κ is the mean of x as it is",
-    "no 1.27": "the 1.27 correction is left out",
-    "exp sum": "σ² is taken as exp(κ) + exp(1.27); it is exp(κ + 1.27)",
-    "variance": "this is σ²; take the square root for σ",
-    "levels": "the moments are those of y; they must be those of its changes",
-    "rows": "x and log RV are one step out of line; join them by date, not by row number",
-    "unweighted": "the prediction errors are not weighted by 1 / F",
-    "unfiltered": "x and log RV are regressed as they are; it is their prediction errors that count",
-    "zero start": "the particles start at zero; draw them from the stationary distribution",
-    "variance as sd": "a variance is used as a standard deviation when the particles are drawn",
-    "no resampling": "the particles are not resampled by their weights, so the past is forgotten",
-    "exp alpha": "the standard deviation of a return is σ exp(α / 2), not σ exp(α)",
+
+class Model(NamedTuple):
+    """y = Z α + d + ε and α' = T α + c + η. The defaults are the local level model's."""
+
+    H: float
+    Q: float
+    a1: float = 0.0
+    P1: float = 1e7
+    Z: float = 1.0
+    d: float = 0.0
+    T: float = 1.0
+    c: float = 0.0
+
+
+def volatility_model(kappa: float, phi: float, sigma2_eta: float, H: float = np.pi**2 / 2) -> Model:
+    return Model(H, sigma2_eta, 0.0, sigma2_eta / (1 - phi**2), d=kappa, T=phi)
+
+
+class Values(dict[str, Any]):
+    """The model, the data and the paths, under the book's letters: ``s.a`` is ``s["a"]``."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    @property
+    def score(self) -> Array:
+        return np.where(self.seen, self.v / self.F, 0.0)
+
+    @property
+    def precision(self) -> Array:
+        return np.where(self.seen, 1 / self.F, 0.0)
+
+    @property
+    def K(self) -> Array:
+        return np.asarray(self.T * self.P * self.Z * self.precision)
+
+
+def before(x: Array) -> Array:
+    """The value of t - 1, at t."""
+    return np.append(np.nan, x[:-1])
+
+
+def after(x: Array) -> Array:
+    return np.append(x[1:], np.nan)
+
+
+# --- The filter ---------------------------------------------------------------------------------
+
+
+class Steps(NamedTuple):
+    """a' = keep a + gain P Z v / F + c and P' = spread P - learn (P Z)² / F + Q; likewise at a gap."""
+
+    keep: float
+    gain: float
+    spread: float
+    learn: float
+    gap_keep: float
+    gap_c: float
+    gap_spread: float
+    gap_Q: float
+
+
+Changes = dict[str, Callable[[Model], dict[str, float]]]
+MODEL_SLIPS: Changes = {
+    "swapped": lambda m: {"H": m.Q, "Q": m.H},
+    "squared": lambda m: {"H": m.H**2, "Q": m.Q**2},
+    "squared, Q": lambda m: {"Q": m.Q**2},
+    "roots": lambda m: {"H": m.H**0.5, "Q": m.Q**0.5},
+    "late start": lambda m: {"a1": m.T * m.a1 + m.c, "P1": m.T**2 * m.P1 + m.Q},
+    "xor": lambda m: {"P1": 13.0},
+    "no d": lambda m: {"d": 0.0},
+    "d sign": lambda m: {"d": -m.d},
+    "no c": lambda m: {"c": 0.0},
 }
-FILTER_SLIPS = (
-    "filtered",
-    "predicted",
-    "late gap",
-    "early gap",
-    "late gap, quiet",
-    "early gap, quiet",
-    "frozen P",
-    "NaN",
-    "zero gap",
-    "swapped",
-    "squared",
-    "late start",
-    "no d",
-    "no c",
-    "T once",
-    "gain",
-)
+VOLATILITY_SLIPS: Changes = {
+    "H": lambda m: {"H": m.H / 2},
+    "H, root": lambda m: {"H": m.H**0.5},
+    "H, squared": lambda m: {"H": m.H**2},
+    "H, quarter": lambda m: {"H": np.pi / 2},
+    "omega start": lambda m: {"a1": -(m.d + 1.27)},
+    "omega start, without 1.27": lambda m: {"a1": -m.d},
+    "omega start, omega": lambda m: {"a1": -m.T * (m.d + 1.27)},
+    "P1, Q": lambda m: {"P1": m.Q},
+    "P1, 1 - φ": lambda m: {"P1": m.Q / (1 - m.T)},
+    "P1, (1 - φ)²": lambda m: {"P1": m.Q / (1 - m.T) ** 2},
+    "P1, root": lambda m: {"P1": m.P1**0.5},
+    "1.27 sign": lambda m: {"d": m.d + 2.54},
+    "no 1.27": lambda m: {"d": m.d + 1.27},
+}
+STEP_SLIPS: Changes = {
+    "T once": lambda m: {"spread": m.T, "learn": m.T, "gap_spread": m.T},
+    "T once, in T² P": lambda m: {"spread": m.T, "gap_spread": m.T},
+    "gain": lambda m: {"gain": 1.0},
+    "gain, in both": lambda m: {"gain": 1.0, "learn": 1.0},
+    "no T": lambda m: {"keep": 1.0, "gap_keep": 1.0},
+    "no T, at all": lambda m: {"keep": 1.0, "gain": 1.0, "gap_keep": 1.0},
+    "no T²": lambda m: {"spread": 1.0, "learn": 1.0},
+    "local level": lambda m: {"gain": 1.0, "spread": 1.0, "learn": 1.0},
+    "1 - K": lambda m: {"spread": 1.0, "learn": m.T},
+    "1 - K, times T²": lambda m: {"learn": m.T**3},
+    "T twice": lambda m: {"gain": m.T**2},
+    "T twice, in both": lambda m: {"gain": m.T**2, "learn": m.T**3},
+    "K without T": lambda m: {"learn": 1.0},
+    "plus": lambda m: {"learn": -(m.T**2)},
+    "frozen P": lambda m: {"gap_Q": 0.0},
+    "gap T²": lambda m: {"gap_spread": 1.0},
+    "gap T": lambda m: {"gap_keep": 1.0, "gap_c": 0.0},
+    "gap T, without c": lambda m: {"gap_c": 0.0},
+}
+GAP_SLIPS = ("NaN", "zero gap", "late gap", "early gap", "late gap, quiet", "early gap, quiet")
 
 
-def general_filter(
-    y: Array,
-    Z: float,
-    d: float,
-    H: float,
-    T: float,
-    c: float,
-    Q: float,
-    a1: float,
-    P1: float,
-    slip: str = "",
-) -> Answer:
-    n, gap = len(y), np.isnan(y)
-    if slip.startswith(("late gap", "early gap")):
-        gap = np.roll(gap, 1 if slip.startswith("late") else -1)  # and one NaN gets through
-    if slip in ("NaN", "zero gap"):
-        y, gap = y if slip == "NaN" else np.nan_to_num(y), np.zeros(n, bool)
-    H, Q = (Q, H) if slip == "swapped" else (H**2, Q**2) if slip == "squared" else (H, Q)
-    d, c = d * (slip != "no d"), c * (slip != "no c")
-    a, P = np.empty((2, n + 1))
-    v, F, gain, a_filtered, P_filtered = np.empty((5, n))
-    a[0], P[0] = (T * a1 + c, T * T * P1 + Q) if slip == "late start" else (a1, P1)
-    for t in range(n):
-        v[t], F[t] = y[t] - Z * a[t] - d, Z * Z * P[t] + H
-        gain[t] = 0 if gap[t] else P[t] * Z / F[t]
-        news = 0 if gap[t] else gain[t] * v[t]
-        news = np.nan_to_num(news) if slip.endswith(", quiet") else news
-        a_filtered[t], P_filtered[t] = a[t] + news, P[t] * (1 - gain[t] * Z)
-        a[t + 1] = T * a[t] + c + (1 if slip == "gain" else T) * news
-        P[t + 1] = (T if slip == "T once" else T * T) * P_filtered[t]
-        P[t + 1] += Q * (slip != "frozen P" or not gap[t])
-    if slip == "filtered":
-        a, P = a_filtered, P_filtered
-    elif slip == "predicted":
-        a_filtered, P_filtered = a[:n], P[:n]
-    return {
-        "a": a,
-        "P": P,
-        "v": v,
-        "F": F,
-        "gain": gain,
-        "a_filtered": a_filtered,
-        "P_filtered": P_filtered,
-    }
+def steps(m: Model, slips: Slips = ()) -> Steps:
+    right = Steps(m.T, m.T, m.T**2, m.T**2, m.T, m.c, m.T**2, m.Q)
+    for slip in slips:
+        right = right._replace(**STEP_SLIPS[slip](m)) if slip in STEP_SLIPS else right
+    return right
 
 
-def general_smoother(
-    y: Array,
-    Z: float,
-    d: float,
-    H: float,
-    T: float,
-    c: float,
-    Q: float,
-    a1: float,
-    P1: float,
-    slip: str = "",
-) -> Answer:
-    f, n = general_filter(y, Z, d, H, T, c, Q, a1, P1, slip), len(y)
-    seen = np.ones(n, bool) if slip == "NaN" else f["gain"] != 0
-    score, precision = np.where(seen, f["v"] / f["F"], 0), seen / f["F"]
-    L = T - f["gain"] * Z * (1 if slip == "L" else T)
-    r, N = np.zeros((2, n + 1))
-    for t in reversed(range(n)):
-        r[t] = Z * score[t] + L[t] * r[t + 1]
-        N[t] = Z * Z * precision[t] + L[t] ** (1 if slip == "L once" else 2) * N[t + 1]
-    a, P, K = f["a"][:n], f["P"][:n], T * f["gain"]
-    before = slice(1, None) if slip == "r of t" else slice(n)
-    after = slice(n) if slip == "r of t-1" else slice(1, None)
-    return {
-        "alpha": a + P * r[before],
-        "V": P - P**2 * N[before],
-        "r": r,
-        "N": N,
-        "eps": H * (score - K * r[after]),
-        "eps_var": H - H**2 * (precision + K**2 * N[after]),
-        "eta": Q * r[after],
-        "eta_var": Q - Q**2 * N[after],
-    }
+@kernel
+def _forward(y: Array, seen: Mask, model: Array, rules: Array, quiet: bool) -> Array:
+    H, Q, a1, P1, Z, d, _, c = model
+    keep, gain, spread, learn, gap_keep, gap_c, gap_spread, gap_Q = rules
+    out = np.full((4, len(y)), np.nan)
+    a, P = a1, P1
+    for t in range(1, len(y)):
+        v, F = y[t] - Z * a - d, Z * Z * P + H
+        out[0, t], out[1, t], out[2, t], out[3, t] = a, P, v, F
+        if seen[t]:
+            a = keep * a + c + (0.0 if quiet and np.isnan(v) else gain * P * Z * v / F)
+            P = P * (spread * H + (spread - learn) * Z * Z * P) / F + Q  # no cancellation
+        else:
+            a, P = gap_keep * a + gap_c, gap_spread * P + gap_Q
+    return out
 
 
-def local_level_filter(
-    y: Array, sigma2_eps: float, sigma2_eta: float, a1: float, P1: float, slip: str = ""
-) -> Answer:
-    return general_filter(y, 1, 0, sigma2_eps, 1, 0, sigma2_eta, a1, P1, slip)
+def filtered(y: Array, model: Model, slips: Slips = (), ahead: int = 0) -> Values:
+    """The filter, carried on through ``ahead`` further missing values."""
+    n, quiet = len(y), False
+    line, seen = np.full(n + ahead + 2, np.nan), np.zeros(n + ahead + 2, bool)
+    line[1 : n + 1], seen[1 : n + 1] = y, ~np.isnan(y)
+    for slip in slips:
+        if change := MODEL_SLIPS.get(slip) or VOLATILITY_SLIPS.get(slip):
+            model = model._replace(**change(model))
+        elif slip.startswith(("late gap", "early gap")):  # and one NaN gets through
+            seen[1 : n + 1] = np.roll(seen[1 : n + 1], 1 if slip.startswith("late") else -1)
+            quiet = slip.endswith("quiet")
+        elif slip in ("NaN", "zero gap"):
+            line[1 : n + 1], seen[1 : n + 1] = y if slip == "NaN" else np.nan_to_num(y), True
+        elif slip == "last ignored":
+            seen[n] = False
+        elif slip == "last ignored, a alone":
+            line[n] = filtered(y, model).a[n]
+    rules = np.array(steps(model, slips), float)
+    a, P, v, F = _forward(line, seen, np.array(model, float), rules, quiet)
+    return Values(model._asdict(), model=model, n=n, y=line, seen=seen, a=a, P=P, v=v, F=F)
 
 
-def local_level_smoother(
-    y: Array, sigma2_eps: float, sigma2_eta: float, a1: float, P1: float, slip: str = ""
-) -> Answer:
-    return general_smoother(y, 1, 0, sigma2_eps, 1, 0, sigma2_eta, a1, P1, slip)
+@kernel
+def _forward_each(y: Array, seen: Mask, models: Array, rules: Array) -> Array:
+    out = np.empty((len(models), 4, len(y)))
+    for i in range(len(models)):
+        out[i] = _forward(y, seen, models[i], rules[i], False)
+    return out
 
 
-def local_level_forecast(
-    y: Array, sigma2_eps: float, sigma2_eta: float, a1: float, P1: float, steps: int, slip: str = ""
-) -> Answer:
-    extended = np.append(y, np.full(steps, np.nan))
-    if slip == "last ignored":
-        extended[len(y) - 1] = np.nan
-    f = local_level_filter(extended, sigma2_eps, sigma2_eta, a1, P1, slip)
-    return {name: f[name][len(y) : len(extended)] for name in ("a", "P", "F")}
+def filtered_each(y: Array, models: list[Model], slip: str = "") -> Array:
+    """(4, models, n + 2): a, P, v and F under each of many models, with no gaps."""
+    model = Model(*np.array(models).T)  # each field is now an array
+    if change := MODEL_SLIPS.get(slip) or VOLATILITY_SLIPS.get(slip):
+        model = model._replace(**change(model))
+    tables = [np.column_stack(np.broadcast_arrays(*x)) for x in (model, steps(model, [slip]))]
+    line = np.concatenate(([np.nan], y, [np.nan]))
+    return _forward_each(line, ~np.isnan(line), *tables).transpose(1, 0, 2)
 
 
-def _loglik(f: Answer, slip: str) -> Answer:
-    terms = (
-        np.log(2 * np.pi if slip != "no constant" else 1) + np.log(f["F"]) + f["v"] ** 2 / f["F"]
-    )
-    terms = terms[1:] if slip == "first dropped" else terms
-    total = terms.sum() if slip == "NaN" else np.nansum(terms)
-    total += np.isnan(terms).sum() * np.log(2 * np.pi) * (slip == "gaps counted")
-    return {"loglik": np.array(total * {"negative": 0.5, "no half": -1}.get(slip, -0.5))}
+# --- The smoother -------------------------------------------------------------------------------
 
 
-def local_level_loglik(
-    y: Array, sigma2_eps: float, sigma2_eta: float, a1: float, P1: float, slip: str = ""
-) -> Answer:
-    return _loglik(local_level_filter(y, sigma2_eps, sigma2_eta, a1, P1, slip), slip)
+class Back(NamedTuple):
+    """r[t-1] = score[t] + L[t] r[t], and N[t-1] = precision[t] + L2[t] N[t]."""
+
+    score: Array
+    L: Array
+    precision: Array
+    L2: Array
 
 
-def local_level_concentrated(y: Array, q: float, slip: str = "") -> Answer:
-    f = local_level_filter(y[1:], 1, q, y[0], 1 + q)
-    terms = len(y) - {"n-1 twice": 2, "n terms": 0}.get(slip, 1)
-    sigma2_eps = np.sum(f["v"] ** 2 / f["F"]) / terms
-    loglik = -(terms * np.log(sigma2_eps) + np.log(f["F"]).sum()) / 2
-    # The constants may count 2π for each value, for each but the first, or not at all.
-    count = 0 if "no 2π" in slip else len(y) - ("fewer 2π" in slip)
-    loglik -= (count * np.log(2 * np.pi) + terms * ("bare" not in slip)) / 2
-    return {"sigma2_eps": sigma2_eps, "loglik": -loglik if slip == "negative" else loglik}
+def _with_L(back: Back, L: Array) -> Back:
+    return back._replace(L=L, L2=L**2)
 
 
-def _moments(x: Array) -> tuple[float, float]:
-    x = x - x.mean()
-    return x @ x / len(x), x[1:] @ x[:-1] / len(x)
+def _less_last(x: Array, s: Values) -> Array:
+    return np.where(np.arange(len(x)) == s.n, 0.0, x)
 
 
-def local_level_moments(y: Array, slip: str = "") -> Answer:
-    variance, covariance = _moments(y if slip == "levels" else np.diff(y))
-    values = [-covariance, variance + 2 * covariance][:: -1 if slip == "swapped" else 1]
-    return dict(zip(("sigma2_eps", "sigma2_eta"), np.array(values), strict=True))
+BACK_SLIPS: dict[str, Callable[[Back, Values], Back]] = {
+    "L": lambda b, s: _with_L(b, s.T - s.P * s.Z**2 * s.precision),
+    "local L": lambda b, s: _with_L(b, 1 - s.K),
+    "local L, without T": lambda b, s: _with_L(b, 1 - s.P * s.Z**2 * s.precision),
+    "L is K": lambda b, s: _with_L(b, s.K),
+    "L once": lambda b, s: b._replace(L2=b.L),
+    "big F": lambda b, s: b._replace(precision=np.where(s.seen, b.precision, 1e-7)),
+    "F at gaps": lambda b, s: b._replace(precision=s.Z**2 / s.F),
+    "L at gaps": lambda b, s: _with_L(b, s.T * s.H / s.F),
+    "r reset": lambda b, s: _with_L(b, b.L * s.seen),
+    "last skipped": lambda b, s: b._replace(
+        score=_less_last(b.score, s), precision=_less_last(b.precision, s)
+    ),
+}
 
 
-def _noise(slip: str) -> float:
-    return LOG_CHI2_VAR / 2 if slip == "H" else LOG_CHI2_VAR
+def back_steps(s: Values, slips: Slips = ()) -> Back:
+    L = s.T - s.K * s.Z
+    back = Back(s.Z * s.score, L, s.Z**2 * s.precision, L**2)
+    for slip in slips:
+        back = BACK_SLIPS[slip](back, s) if slip in BACK_SLIPS else back
+    return back
 
 
-def sv_moments(x: Array, phi: float, slip: str = "") -> Answer:
-    rest = _moments(x)[0] - _noise(slip)
-    kappa = x.mean() + LOG_CHI2_MEAN * {"1.27 in kappa": 1, "1.27 on kappa": -1}.get(slip, 0)
-    return {"kappa": kappa, "sigma2_eta": np.array((1 - phi**2) * rest)}
+@kernel
+def _backward(term: Array, factor: Array, last: int) -> Array:
+    total = np.zeros(len(term))
+    for t in range(last, 0, -1):
+        total[t - 1] = term[t] + factor[t] * total[t]
+    return total
 
 
-def sv_sigma(kappa: float, slip: str = "") -> Answer:
-    shift = -LOG_CHI2_MEAN * {"1.27 sign": -1, "no 1.27": 0}.get(slip, 1)
-    variance = np.exp(kappa) + np.exp(shift) if slip == "exp sum" else np.exp(kappa + shift)
-    return {"sigma": variance if slip == "variance" else np.sqrt(variance)}
-
-
-def _qml_filter(
-    x: Array, kappa: float, phi: float, sigma2_eta: float, slip: str, P1: float | None = None
-) -> Answer:
-    P1 = sigma2_eta / (1 - phi**2) if P1 is None else P1
-    return general_filter(x, 1, kappa, _noise(slip), phi, 0, sigma2_eta, 0, P1, slip)
-
-
-def qml_loglik(
-    x: Array, kappa: float, phi: float, sigma2_eta: float, slip: str = "", P1: float | None = None
-) -> Answer:
-    return _loglik(_qml_filter(x, kappa, phi, sigma2_eta, slip, P1), slip)
-
-
-def beta_by_augmentation(
-    x: Array, log_rv: Array, kappa: float, phi: float, sigma2_eta: float, slip: str = ""
-) -> Answer:
-    shift = LOG_CHI2_MEAN * {"1.27 sign": -1, "no 1.27": 0}.get(slip, 1)
-    if slip.startswith("rows"):
-        earlier = np.append(log_rv[-1] if "wrapped" in slip else log_rv[0], log_rv[:-1])
-        pairs = {"rows, cut": (x[1:], log_rv[:-1]), "rows, ahead": (x[:-1], log_rv[1:])}
-        x, log_rv = pairs.get(slip, (x, earlier))
-    of_x, of_rv, of_one = (
-        _qml_filter(series, kappa, phi, sigma2_eta, slip)
-        for series in (x, log_rv + shift, np.full(len(x), kappa + 1))
-    )
-    target, columns = of_x["v"], [of_rv["v"], of_one["v"]][: 2 if slip == "with constant" else 1]
-    if slip == "unfiltered":
-        target, columns = x - kappa, [log_rv + shift - kappa]
-    weight = np.ones(len(x)) if slip in ("unweighted", "unfiltered") else of_x["F"] ** -0.5
-    return {"beta": np.linalg.lstsq(np.transpose(columns * weight), target * weight)[0][0]}
+def cumulants(s: Values, slips: Slips = ()) -> dict[str, Array]:
+    back = back_steps(s, slips)
+    return {"r": _backward(back.score, back.L, s.n), "N": _backward(back.precision, back.L2, s.n)}

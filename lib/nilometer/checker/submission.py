@@ -1,119 +1,220 @@
-"""Check one file in this process: ``python -m nilometer.checker.submission FILE OUT``.
+"""Check one submission in this process: ``python -m nilometer.checker.submission JOB OUT``.
 
 This runs the student's code. Each finding goes to OUT as a line of JSON at once, so that a
 crash or a time-out loses nothing that was already found.
 """
 
-import __future__
-
 import ast
 import contextlib
+import inspect
 import json
 import re
 import sys
-import tokenize
+import time
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from nilometer.checker.judge import NAMES, Verdict, check
+from nilometer.checker import surroundings, tables
+from nilometer.checker.deadline import TimeIsUp, within
+from nilometer.checker.functions import has_contract
+from nilometer.checker.judge import NAMES, Verdict, by_contract
+from nilometer.checker.recognition import recognise
+from nilometer.checker.script import Script, sources
+from nilometer.checker.sheet import Finding
+from nilometer.checker.trials import Trials
+from nilometer.checker.watching import Place, Watcher
+from nilometer.errors import NilometerError
+
+Say = Callable[..., None]
+_RUNS = 5  # of a script, while it is still asking for columns by new names
 
 
-def _sources(path: Path) -> list[str]:
-    if path.suffix.lower() != ".ipynb":
+class Check:
+    def __init__(self, job: dict[str, Any], say: Say) -> None:
+        self.job, self.say = job, say
+        self.notes: list[str] = []
+        self.script = Script(job["seconds"], self.notes.append)
+        self.files = surroundings.Files(list(map(Path, job["folders"])), job["course_data"])
+        self.modules: list[types.ModuleType] = []
+        self.items: set[str] = set()
+        self.broken: dict[str, str] = {}  # contracts whose definition could not be read
+
+    def run(self) -> None:
+        paths = list(map(Path, self.job["files"]))
+        texts: dict[Path, list[str]] = {}
+        for path in paths:
+            try:
+                if path.suffix.lower() in tables.ENDINGS:
+                    self._found(tables.findings(path, self.job["course_data"]))
+                else:
+                    texts[path] = sources(path)
+            except (OSError, ValueError, KeyError, TypeError) as error:
+                cause = error if isinstance(error, NilometerError) else f"{error}."
+                self.say(**{"error" if len(paths) == 1 else "note": f"It cannot be read: {cause}"})
+        if texts:
+            self._run_code(texts)
+        self.say(finished=True)
+
+    def _found(self, findings: list[Finding]) -> None:
+        self.items |= {x.item for x in findings if x.decisive}
+        self.say(findings=[asdict(x) for x in findings])
+
+    def _run_code(self, texts: dict[Path, list[str]]) -> None:
+        whole = "\n".join(text for cells in texts.values() for text in cells)
+        # In our own exercises, all but the contracts' functions is the library's work.
+        exercise = "nm.check(" in whole and any(f"def {name}(" in whole for name in NAMES)
+        surroundings.install(self.script, self.files)
+        known = set(sys.modules)
+        for _ in range(_RUNS):
+            for name in [
+                x for x in set(sys.modules) - known if self._is_own_module(sys.modules[x])
+            ]:
+                del sys.modules[name]
+            self._execute(texts, not exercise)
+            if time.monotonic() > self.script.end or not self.files.learn(
+                self.script.errors, whole
+            ):
+                break
+        for note in dict.fromkeys(self.notes):
+            self.say(note=note)
+        self.modules += [x for x in sys.modules.values() if self._is_own_module(x)]
+        understood: set[Place] = set()
+        tried = self._contracts()
+        if not exercise:
+            with self._or_else_a_note("the run"):
+                found, _, understood = recognise(self.script.watcher.scopes)
+                self._found(found)
+            self._trials(understood, tried)
+
+    @contextlib.contextmanager
+    def _or_else_a_note(self, what: str) -> Iterator[None]:
+        """Values that we cannot make sense of must not cost the verdicts on the rest."""
         try:
-            with tokenize.open(path) as file:
-                return [file.read()]
-        except (SyntaxError, UnicodeError):  # saved by a Windows editor; only comments can suffer
-            raw = path.read_bytes()
-            return [raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "latin-1")]
-    cells = json.loads(path.read_text(encoding="utf-8-sig"))["cells"]
-    code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
-    return [_plain_python(text) for text in code]
+            yield
+        except Exception as error:
+            self.say(note=f"The checker could not judge {what}: {type(error).__name__}: {error}")
+
+    def _is_own_module(self, module: Any) -> bool:
+        return getattr(getattr(module, "__spec__", None), "origin", None) in self.script.files
+
+    def _execute(self, texts: dict[Path, list[str]], calls: bool) -> None:
+        script = self.script
+        script.watcher, script.errors, self.modules = Watcher(script.is_own), [], []
+        self.notes.clear()
+        for path, cells in texts.items():
+            module = sys.modules["__main__"] = types.ModuleType("__main__")
+            module.__file__, sys.argv = str(Path.cwd() / path.name), [path.name]
+            self.modules.append(module)
+            surroundings.reseed()
+            script.watcher.doubtful = False
+            for number, text in enumerate(cells, 1):
+                name = f"{path}, cell {number}" if path.suffix.lower() == ".ipynb" else str(path)
+                try:
+                    code = script.compiled(text, name, calls)
+                except (SyntaxError, ValueError) as error:
+                    problem = (
+                        f"Syntax error at line {getattr(error, 'lineno', '?')}: {error.args[0]}."
+                    )
+                    alone = len(cells) == len(texts) == 1
+                    self.say(error=problem) if alone else self.notes.append(
+                        f"{Path(name).name}: {problem}"
+                    )
+                    for contract in (x for x in NAMES if re.search(rf"\bdef {x}\b", text)):
+                        self.broken[contract] = problem
+                        vars(module).pop(contract, None)
+                    continue
+                script.running = True
+                with script.watcher.watching():
+                    exec(code, vars(module))
+                script.running = False
+
+    def _own(self) -> Iterator[tuple[str, Any]]:
+        """The functions and classes that the student wrote, in the order of writing."""
+        assigned = {
+            target.id
+            for tree in self.script.files.values()
+            for node in tree.body
+            if isinstance(node, ast.Assign)
+            for target in node.targets
+            if isinstance(target, ast.Name)
+        }
+        for module in self.modules:
+            for name, value in list(vars(module).items()):
+                if callable(value) and (self._codes(value) or (name in NAMES and name in assigned)):
+                    yield name, value
+
+    def _codes(self, value: Any) -> list[types.CodeType]:
+        members = vars(value).values() if inspect.isclass(value) else [value]
+        inner = [getattr(x, "py_func", x) for x in members if not isinstance(x, types.ModuleType)]
+        functions = [inspect.unwrap(x) for x in inner if callable(x)]
+        return [
+            x.__code__
+            for x in functions
+            if inspect.isfunction(x) and self.script.is_own(x.__code__)
+        ]
+
+    def _contracts(self) -> set[types.CodeType]:
+        own, called = dict(self._own()), set()
+        for name in NAMES:
+            if name in own and has_contract(own[name], name):
+                self.say(running=name)
+                watcher = Watcher(self.script.is_own)
+                try:
+                    with within(self.job["seconds"] / 2):
+                        verdict = by_contract(own[name], name, watcher)
+                except TimeIsUp:
+                    words = f"ran past the time limit of {self.job['seconds']:g} s"
+                    self.say(error=f"It {words} in {name}.")
+                    verdict = Verdict(name, False, f"It {words}.")
+                called |= watcher.called
+                self.say(verdict=asdict(verdict))
+            elif name in self.broken and name not in own:
+                self.say(
+                    verdict=asdict(
+                        Verdict(name, False, f"It could not be defined. {self.broken[name]}")
+                    )
+                )
+        return called
+
+    def _trials(self, understood: set[Place], tried: set[types.CodeType]) -> None:
+        """Try each function of which the run has told us nothing."""
+        trials, seen = Trials(lambda: Watcher(self.script.is_own)), set[types.CodeType]()
+        end = time.monotonic() + self.job["seconds"] / 2
+        unknown = []
+        for name, value in self._own():
+            codes = self._codes(value)
+            places = {Place(x.co_filename, x.co_firstlineno, x.co_name) for x in codes}
+            idle = re.search(r"(?i)main|plot|fig|load|read|draw|graph|print|save", name)
+            if not codes or idle or places & understood or set(codes) & (tried | seen):
+                continue
+            if time.monotonic() > end:
+                self.say(note=f"There was no time left to try {name}")
+                continue
+            seen |= set(codes)
+            found: list[Finding] = []
+            with self._or_else_a_note(name):
+                found = trials.findings(value)
+            self._found(found)
+            if not found and re.search(r"(?i)filter|smooth|lik|kalman|^k[fs]", name):
+                unknown.append(name)
+        if unknown:
+            # Returns that are plotted and transformed rightly say nothing about the methods.
+            only_data = self.items and self.items <= {"Part 2 (a)", "Part 2 (b)"} and not tried
+            words = f"Nothing was recognised in {', '.join(unknown)}. That does not make it wrong."
+            self.say(**{"error" if only_data else "note": words})
 
 
-def _plain_python(cell: str) -> str:
-    """Jupyter's magics become calls, which are then skipped like any other."""
-    try:
-        ast.parse(cell)
-    except (SyntaxError, ValueError):
-        from IPython.core.inputtransformer2 import TransformerManager
-
-        return str(TransformerManager().transform_cell(re.sub(r"\A\s*%%.*", "", cell)))
-    return cell
-
-
-def findings(path: Path) -> Iterator[dict[str, Any]]:
-    """Run the file's definitions, skipping what fails or only computes, then check its functions."""
-    try:
-        sources = _sources(path)
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        yield {"error": f"It cannot be read: {error}."}
-        return
-    module = sys.modules["submission"] = types.ModuleType("submission")
-    module.__file__, scope = str(path), vars(module)
-    defined: dict[str, str] = {}  # each contract named in the file, and why it may be absent
-    for source in sources:
-        try:
-            statements = ast.parse(source).body
-        except (SyntaxError, ValueError) as error:
-            problem = f"Syntax error at line {getattr(error, 'lineno', '?')}: {error.args[0]}."
-            names = [name for name in NAMES if re.search(rf"\bdef {name}\b", source)]
-            yield {"note" if len(sources) > 1 else "error": problem}
-            for name in names:
-                defined[name] = problem
-                scope.pop(name, None)
-            continue
-        for statement in statements:
-            problem = _run(statement, path, scope)
-            if problem:
-                yield {"note": problem}
-            if not isinstance(statement, ast.ClassDef):
-                defined |= dict.fromkeys(_bound(statement), problem)
-    for name in (name for name in NAMES if name in defined):
-        yield {"running": name}
-        if callable(scope.get(name)):
-            yield asdict(check(scope[name], name))
-        elif defined[name]:
-            yield asdict(Verdict(name, False, f"It could not be defined. {defined[name]}"))
-    yield {"finished": True}
-
-
-def _run(statement: ast.stmt, path: Path, scope: dict[str, Any]) -> str:
-    if isinstance(statement, ast.Expr):  # a plot, a print or a check: not needed, and maybe slow
-        method = getattr(getattr(statement.value, "func", None), "attr", "")
-        if method not in ("append", "insert", "extend", "update", "add", "setdefault"):
-            return ""
-    try:
-        lazy = __future__.annotations.compiler_flag  # the file may have asked for it
-        exec(compile(ast.Module([statement], []), str(path), "exec", lazy), scope)
-    except (Exception, SystemExit) as error:
-        return f"Line {statement.lineno} was skipped: {type(error).__name__}: {str(error)[:200]}"
-    return ""
-
-
-def _bound(statement: ast.AST) -> list[str]:
-    """The names that a statement defines or assigns. An import is not the student's work."""
-    if isinstance(statement, ast.FunctionDef):
-        return [statement.name]
-    if isinstance(statement, ast.Name) and isinstance(statement.ctx, ast.Store):
-        return [statement.id]
-    return [name for child in ast.iter_child_nodes(statement) for name in _bound(child)]
-
-
-def main(path: Path, out: Path) -> None:
+def main(job: dict[str, Any], out: Path) -> None:
     with contextlib.suppress(ImportError, ValueError, OSError):  # not on every system
         import resource
 
         resource.setrlimit(resource.RLIMIT_DATA, (4 * 2**30, 4 * 2**30))
-    sys.path.append(str(path.parent))
     with out.open("w", encoding="utf-8", buffering=1) as file:
-        print(json.dumps({"started": True}), file=file)
-        for finding in findings(path):
-            print(json.dumps(finding), file=file)
+        Check(job, lambda **what: print(json.dumps(what, default=bool), file=file)).run()
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]))
+    main(json.loads(Path(sys.argv[1]).read_text(encoding="utf-8")), Path(sys.argv[2]))

@@ -1,6 +1,7 @@
 """The command line's options."""
 
 import argparse
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -272,16 +273,33 @@ def parser() -> argparse.ArgumentParser:
 
     command = commands.add_parser(
         "check",
-        help="check students' own functions",
-        description="Check the functions in .py and .ipynb files. This RUNS their code with your "
-        "permissions, and is no sandbox.",
+        help="check students' own code",
+        description="Check students' scripts, notebooks, folders, zips or tables of results. This "
+        "RUNS their code with your permissions, and is no sandbox.",
     )
     command.add_argument("files", metavar="FILE", type=Path, nargs="+", help="or a folder of them")
-    command.add_argument("--csv", metavar="OUT", type=Path, help="write one row for each file")
     command.add_argument(
-        "--timeout", type=float, default=30.0, metavar="SECONDS", help="for each file; default 30"
+        "--csv", metavar="OUT", type=Path, help="write a row and a page of feedback for each"
     )
-    command.add_argument("--jobs", type=_count, default=2, help="files checked at once; default 2")
+    command.add_argument(
+        "--timeout",
+        type=float,
+        default=60.0,
+        metavar="SECONDS",
+        help="for running each; default 60",
+    )
+    command.add_argument(
+        "--jobs",
+        type=_count,
+        default=min(os.cpu_count() or 2, 8),
+        help="checked at once; default: a core each",
+    )
+    command.add_argument(
+        "--course-data",
+        metavar="DIR",
+        type=lambda text: Path(text).resolve(),
+        help="the course's files; default data/course, or else the stand-ins",
+    )
 
     command = commands.add_parser("init", help="lay out a project folder; overwrites nothing")
     command.add_argument("folder", metavar="DIR", type=Path)

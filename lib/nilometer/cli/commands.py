@@ -2,16 +2,18 @@
 
 import json
 from argparse import Namespace
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import nilometer as nm
 from nilometer._checks import real
-from nilometer._progress import progress
+from nilometer._paths import project_root
+from nilometer._sources import DEFAULT_FOLDER, course_files
 from nilometer.cli.fitting import model_and_data, reader_options
-from nilometer.cli.output import check_outputs, write_csv, write_figure
+from nilometer.cli.output import check_outputs, unique_names, write_csv, write_figure, write_page
 from nilometer.pipeline.results import plain_data
 from nilometer.project import lay_out
 from nilometer.timeaxis import label
@@ -137,27 +139,35 @@ def natural_rate(options: Namespace) -> int:
 
 
 def check(options: Namespace) -> int:
-    from nilometer.checker.grading import check_file, grade_table
+    from nilometer.checker import feedback
+    from nilometer.checker.grading import Report, check_all, grade_table
+    from nilometer.checker.hand_ins import hand_ins
 
-    files = []
-    for path in options.files:
-        inside = sorted(x for x in path.glob("*") if x.suffix.lower() in (".py", ".ipynb"))
-        files += inside or [path]
-    check_outputs(files, options.csv)
-    seconds = real(options.timeout, "--timeout", 0)
-    # Compile outside anyone's time.
-    nm.volatility.exact_filter(nm.volatility.SV(1.0, 0.5, 0.5), [1.0])
-    nm.volatility.SV(1.0, 0.5, 0.5).simulate(2)
-    pool = ThreadPoolExecutor(options.jobs)
-    try:
-        pending = [pool.submit(check_file, file, seconds) for file in files]
-        reports = [job.result() for job in progress(pending, "Checking")]
-    finally:
-        pool.shutdown(cancel_futures=True)
-    if options.csv:
-        write_csv(grade_table(reports), options.csv)
-    print(*reports, sep="\n")
-    return 0 if all(report.passed for report in reports) else 1
+    pages = options.csv and options.csv.with_name(f"{options.csv.stem}-feedback")
+    found = [x for path in options.files for x in hand_ins(path)]
+    # An earlier run may have left its table among the submissions.
+    found = [
+        x
+        for x in found
+        if not (x.optional and options.csv and x.path.resolve() == options.csv.resolve())
+    ]
+    check_outputs([file for x in found for file in (x.path, *x.files)], options.csv)
+    seconds, order = real(options.timeout, "--timeout", 0), [x.path for x in found]
+    course_files(options.course_data)  # a mistyped folder is an error here, and not in each check
+    folder = str(project_root() / (options.course_data or DEFAULT_FOLDER))
+    names = unique_names(order)
+    reports: list[Report] = []
+    with closing(
+        check_all(found, seconds, options.jobs, folder if Path(folder).is_dir() else None)
+    ) as ready:
+        for report in ready:
+            print(report, flush=True)
+            reports = sorted([*reports, report], key=lambda x: order.index(x.path))
+            if options.csv:  # after each one, so that an interrupted run keeps its rows
+                write_csv(grade_table(reports), options.csv)
+            if options.csv and options.csv.is_file():
+                write_page(feedback.page(report), pages / f"{names[report.path]}.html")
+    return 0 if reports and all(report.passed for report in reports) else 1
 
 
 def init(options: Namespace) -> int:

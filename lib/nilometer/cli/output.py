@@ -66,6 +66,22 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     _write(path, lambda target: table.to_csv(target, index_label=table.index.name or "position"))
 
 
+def write_page(text: str, path: Path) -> None:
+    path.parent.mkdir(exist_ok=True)
+    _write(path, lambda target: target.write_text(text, encoding="utf-8"))
+
+
+def unique_names(paths: list[Path]) -> dict[Path, str]:
+    """A file name for each path: its own, after its folder's and a number where that is needed."""
+    names: dict[Path, str] = {}
+    for path in dict.fromkeys(paths):
+        shared = sum(x.name.lower() == path.name.lower() for x in set(paths)) > 1
+        name = "-".join(path.resolve().parts[-2 if shared else -1 :]).strip("/\\")[-120:]
+        taken = name.lower() in map(str.lower, names.values())
+        names[path] = f"{name}-{len(names) + 1}" if taken else name
+    return names
+
+
 def write_figure(figure: Any, path: Path, data: str) -> None:
     from nilometer.plots.style import credit
 

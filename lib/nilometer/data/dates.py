@@ -42,6 +42,7 @@ def _from_numbers(column: Column, named: bool) -> pd.Index | None:
     step = float(np.median(np.abs(np.diff(head)))) if len(head) > 1 else 0.0
     whole = all(value.is_integer() for value in head)
     years_named = bool(re.search(r"y(ea)?r|ja[ah]r", column.name, re.IGNORECASE))
+    padded = column.cells[0].strip().startswith("0")  # 0622 is a year, as pandas writes it
 
     def values() -> Array:
         found = numbers(column, "," if "," in "".join(column.cells[:200]) else ".")
@@ -60,7 +61,9 @@ def _from_numbers(column: Column, named: bool) -> pd.Index | None:
     elif 10_000 < size < 80_000 and named and "time" not in column.name.lower():
         days = pd.to_timedelta(np.round(values() * 86_400), unit="s")
         return pd.DatetimeIndex(pd.Timestamp("1899-12-30") + days).as_unit("us")
-    elif (1000 <= size < 3000 and (named or 0 < step <= 1)) or (years_named and 100 < size < 1000):
+    elif (1000 <= size < 3000 and (named or 0 < step <= 1)) or (
+        (years_named or (named and padded)) and 100 < size < 1000
+    ):
         if whole:
             return periods(column.refuse, values(), np.ones(len(column.cells)), 1)
         for per_year in (4, 12):

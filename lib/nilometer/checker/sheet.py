@@ -1,0 +1,99 @@
+"""The assignment's figures and questions, and what the checker finds about them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nilometer._jit import Array
+from nilometer.data import bundled
+
+ITEMS = {
+    "Figure 2.1": "the filter",
+    "Figure 2.2": "the state smoother",
+    "Figure 2.3": "the disturbance smoother",
+    "Figure 2.4": "simulation",
+    "Figure 2.5": "missing values",
+    "Figure 2.6": "forecasts",
+    "Figure 2.7": "standardised errors",
+    "Figure 2.8": "auxiliary residuals",
+    "Part 1 (b)": "maximum likelihood",
+    "Part 2 (a)": "the returns",
+    "Part 2 (b)": "their transformation",
+    "Part 2 (c)": "QML",
+    "Part 2 (d)": "the filtered and smoothed volatility",
+    "Part 2 (e)": "a stock index, and realized variance",
+    "Part 2 (f)": "the particle filter",
+}
+SIGMA2_EPS, SIGMA2_ETA, HORIZON = 15099.0, 1469.1, 30  # as the sheet gives them
+
+
+def nile() -> Array:
+    return bundled.load("nile").to_numpy(float, copy=True)
+
+
+def with_gaps(y: Array, start: int = 0, stop: int = 0) -> Array:
+    """The gaps of Figure 2.5, or those gaps with their ends moved."""
+    y = y.copy()
+    y[20 + start : 40 + stop] = y[60 + start : 80 + stop] = np.nan
+    return y
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One quantity, right or wrong."""
+
+    item: str
+    what: str
+    right: bool
+    message: str = ""  # where it is wrong
+    mistake: str | None = None  # only if a known one gives these very values
+    equation: str | None = None  # the first that the student's own values break
+    line: str | None = None
+    remark: str = ""
+    decisive: bool = True  # a right variance alone does not make a figure right
+    # For a picture: the student's values and the right ones, from t = ``first``.
+    given: list[float] = field(default_factory=list, repr=False)
+    wanted: list[float] = field(default_factory=list, repr=False)
+    first: int = 1
+
+    @property
+    def reasons(self) -> list[str]:
+        parts = {"Likely mistake": self.mistake, "Equation": self.equation, "Your code": self.line}
+        return [
+            f"{title}: {words}" + "." * (title != "Your code")
+            for title, words in parts.items()
+            if words
+        ]
+
+
+def statuses(findings: Iterable[Finding]) -> dict[str, str]:
+    """For each item: "right", "wrong" or "not found"."""
+    found = dict.fromkeys(ITEMS, "not found")
+    for x in findings:
+        if not x.right or (x.decisive and found[x.item] == "not found"):
+            found[x.item] = "right" if x.right else "wrong"
+    return found
+
+
+def described(findings: list[Finding]) -> list[str]:
+    """A line for each item that was found, then what is wrong with it. A cause is given once."""
+    lines, said = [], set[object]()
+    for item, status in statuses(findings).items():
+        own = [x for x in findings if x.item == item]
+        right = ", ".join(dict.fromkeys(x.what for x in own if x.right))
+        if status == "right":
+            lines.append(f"{item}: right ({right})")
+        elif status == "wrong":
+            lines.append(f"{item}: WRONG" + f" (but right: {right})" * bool(right))
+        wrong = [x for x in own if not x.right]
+        for x in wrong:
+            cause = (x.mistake, x.equation)
+            if x is wrong[0] or (any(cause) and cause not in said):
+                lines.append(f"  {x.what[0].upper()}{x.what[1:]}: {x.message}")
+                same = cause in said and any(cause)
+                lines += ["  The cause is as above."] if same else [f"  {y}" for y in x.reasons]
+                said.add(cause)
+        remarks = dict.fromkeys(x.remark for x in own if x.remark and status != "not found")
+        lines += [f"  Remark: {x}." for x in remarks]
+    return lines
