@@ -8,6 +8,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 from pytest import approx
 
 import nilometer as nm
@@ -303,3 +304,30 @@ def test_augmentation_against_dense_gls(start):
 def test_augmentation_names_a_useless_regressor():
     with pytest.raises(nm.DataError, match="'one' is zero, or repeats"):
         nm.augmented_filter(LEVEL, NOISE[:20], pd.DataFrame({"x": NOISE[20:40], "one": 3.0}))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_identities_between_series(seed):
+    """More exact series than shocks: the extra ones repeat what the others say, for hundreds of times."""
+    rng = np.random.default_rng(seed)
+    m, shocks = 2 + seed % 3, 1 + seed % 3 // 2
+    T, Z = rng.normal(size=(m, m)), rng.normal(size=(m + seed % 2, m))
+    T *= rng.uniform(0.3, 0.98) / np.abs(np.linalg.eigvals(T)).max()
+    model = nm.StateSpace(Z=Z, H=0, T=T, R=rng.normal(size=(m, shocks)), Q=1)
+    truth = nm.simulate(model, 300, seed=rng)
+    smooth = nm.kalman_smoother(model, truth.y)
+    assert np.allclose(smooth.state.mean, truth.state, atol=1e-7)
+    assert np.allclose(smooth.eta.mean[:-1], truth.eta[:-1], atol=1e-6)
+    # The first time fixes the state, and each later one adds the density of its first series.
+    first = scipy.stats.multivariate_normal(
+        cov=Z[:m] @ model.P1 @ Z[:m].T, allow_singular=True
+    ).logpdf(truth.y[0, :m])
+    load = Z[:shocks] @ model.R[0]
+    right = (
+        first
+        + scipy.stats.multivariate_normal(cov=load @ load.T).logpdf(truth.eta[:-1] @ load.T).sum()
+    )
+    assert nm.loglik(model, truth.y) == pytest.approx(right, rel=1e-7) == smooth.loglik
+    truth.y[200, -1] += 1e-3
+    with pytest.raises(nm.DataError, match="position 200 is impossible"):
+        nm.loglik(model, truth.y)

@@ -246,8 +246,8 @@ def test_a_fit_can_be_pickled_and_restarted_from_its_printed_names(nile, model):
 def test_blocks_are_fixed_by_their_printed_names(nile):
     fit = nm.fit(nm.ARIMA((2, 0, 0), constant=True), nile, fixed={"ar2": 0.1, "ar1": 0.5})
     assert list(fit.values["ar"]) == [0.5, 0.1]
-    with pytest.raises(nm.ModelError, match="ar1, ar2 can only be fixed all together"):
-        nm.fit(nm.ARIMA((2, 0, 0)), nile, fixed={"ar1": 0.5})
+    one = nm.fit(nm.ARIMA((2, 0, 0), constant=True), nile, fixed={"ar1": 0.5})
+    assert one.params["ar1"] == 0.5 and one.loglik > fit.loglik
 
 
 @pytest.mark.parametrize(

@@ -122,8 +122,8 @@ def test_what_the_data_rule_out():
         ("MAM", TOURISTS - 30, "zero or negative at 2005Q2"),
         ("AAA", TOURISTS[:7], "too short for a season"),
         ("AAA", TOURISTS.to_numpy(), "needs period"),
-        ("ZZZ", TOURISTS[:3], "too few"),
-        ("ZZZ", np.ones(20), "never changes"),
+        ("AAN", TOURISTS[:3], "too few"),
+        ("ANN", np.ones(20), "never changes"),
         ("XYZ", TOURISTS, "must be like"),
     ):
         with pytest.raises(nm.NilometerError, match=words):

@@ -149,7 +149,9 @@ def test_exact_filter_reference_numbers(pound):
     expected = -0.171510, -0.407592, -0.594318, 1.098914
     assert exact.filtered.mean[[0, 99, 499, 944], 0] == approx(expected, abs=1e-6)
     fit = v.fit_exact(pound)
-    assert [*fit.params, fit.loglik] == approx((0.63149, 0.97413, 0.17148, -918.65263), abs=1e-5)
+    assert [*fit.params[:3], fit.loglik] == approx(
+        (0.63149, 0.97413, 0.17148, -918.65263), abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("nu", [None, 5.0])

@@ -164,7 +164,13 @@ def _ets(add: Add) -> None:
     add("--average", action="store_true", help="average the forecasts of all models")
 
 
+def _varma(add: Add) -> None:
+    add("--order", **_listed(int, "p,q"), default=(1, 0))
+    _regressors(add)
+
+
 def _factor(add: Add) -> None:
+    _regressors(add)
     add("--factors", type=_count, default=1)
     add("--lags", type=_count, default=1)
     add("--dynamics", choices=("ar", "var"), default="ar")
@@ -187,7 +193,7 @@ MODELS: dict[str, tuple[str, Callable[[Add], Any] | None, list[str]]] = {
         [],
     ),
     "arima": ("seasonal ARIMA with regressors", _arima, []),
-    "varma": ("vector ARMA", lambda add: add("--order", **_listed(int, "p,q"), default=(1, 0)), []),
+    "varma": ("vector ARMA", _varma, []),
     "factor": ("dynamic factors", _factor, ["dynamic-factor"]),
     "sv": ("stochastic volatility, from prices or returns", _sv, []),
     "poisson": ("counts with a structural log mean", _simulated, []),

@@ -147,8 +147,8 @@ def model_and_data(options: Namespace) -> tuple[Any, Any]:
             "arima": lambda: nm.ARIMA(
                 o.order or (1, 0, 0), o.seasonal_order, X=X, constant=o.constant
             ),
-            "varma": lambda: nm.VARMA(*o.order),
-            "factor": lambda: nm.DynamicFactor(o.factors, o.lags, o.dynamics),
+            "varma": lambda: nm.VARMA(*o.order, X=X),
+            "factor": lambda: nm.DynamicFactor(o.factors, o.lags, o.dynamics, X=X),
             "markov": lambda: nm.MarkovSwitching(
                 o.regimes,
                 o.ar,

@@ -32,6 +32,9 @@ class BaseFit(ABC):
     """The estimates, the measures of fit, and what follows from predictions and forecasts."""
 
     diffuse_states = 0  # which count as parameters in AIC and BIC (DK §7.4)
+    remarks: Sequence[str] = ()  # for the summary
+    plugged_in: tuple[str, ...] = ()  # estimated before the search, and held fixed in it
+    marginal = False  # whether ``loglik`` is the marginal likelihood
     origin: "BaseFit | None" = None  # after ``append``: the fit that made the estimates
 
     def __init__(
@@ -107,7 +110,16 @@ class BaseFit(ABC):
         return self.origin.cov.to_numpy() if self.origin else self._covariance()
 
     def _covariance(self) -> Array:
-        return self.optimum.covariance()
+        cov = self.optimum.covariance()
+        if self.plugged_in:  # sample means, which are uncorrelated with the rest
+            places = self.params.index.get_indexer(list(self.plugged_in))
+            cov[places] = np.where(np.isnan(np.diag(cov)), np.nan, 0.0)
+            cov[:, places] = cov[places].T
+            cov[np.ix_(places, places)] = self._plugged_in_covariance()
+        return cov
+
+    def _plugged_in_covariance(self) -> Array:
+        return np.array([[np.nanvar(self.data.values) / self.n]])
 
     @property
     def stderr(self) -> pd.Series:
@@ -133,7 +145,11 @@ class BaseFit(ABC):
     @property
     def df(self) -> int:
         """The number of estimated parameters, plus that of diffuse initial states."""
-        return self.optimum.space.size + self.diffuse_states
+        return self.optimum.space.size + len(self.plugged_in) + self.diffuse_states
+
+    @property
+    def marginal_loglik(self) -> float:
+        return self.loglik
 
     @property
     def aic(self) -> float:
@@ -171,10 +187,14 @@ class BaseFit(ABC):
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the estimates."""
-        space = self.optimum.space
-        fixed = space.names(space.fixed)
+        fixed = [x for x in self.optimum.space.fixed_names if x not in self.plugged_in]
         flat = [x for x in self.params.index[self.stderr.isna()] if x not in fixed + self.on_bound]
         notes = [] if self.converged else ["The search did NOT converge. Try other start values."]
+        if self.optimum.starts[0] == 1 < self.optimum.starts[1]:
+            notes.append(
+                f"Only one of {self.optimum.starts[1]} starts reached this maximum, so a higher one "
+                "may have been missed. Try other start values."
+            )
         for names, text in (
             (self.on_bound, "On a bound, so without a standard error"),
             (flat, "Not determined by the data"),
@@ -189,17 +209,18 @@ class BaseFit(ABC):
             notes.append(
                 f"At {self.data.blind.sum()} time(s) X is missing with y, so y is not estimated."
             )
-        return notes + self.data.axis.remarks
+        return [*notes, *self.data.axis.remarks, *self.remarks]
 
     def summary(self) -> Summary:
         """The estimates and checks, as text when printed and as tables in Jupyter."""
         index = self.data.index
         facts = {
             "Observations": f"{self.n} ({label(index[0])} to {label(index[-1])})",
-            "Log-likelihood": f"{self.loglik:.4f}",
+            "Marginal log-likelihood" if self.marginal else "Log-likelihood": f"{self.loglik:.4f}",
             "AIC": f"{self.aic:.3f}",
             "BIC": f"{self.bic:.3f}",
             "Converged": "yes" if self.converged else "NO",
+            "Starts": "{} of {} reached the best value".format(*self.optimum.starts),
         }
         series = ", ".join(self.data.names[:4]) + ", …" * (len(self.data.names) > 4)
         tables = {"Parameters": self.estimates} | self._tables()
@@ -249,7 +270,7 @@ class BaseFit(ABC):
     def carried_over(self, longer: Observations, X: Any = None) -> Self:
         """As ``append``, given the old and the new data together."""
         later = self._over(longer, X)
-        later.origin = self.origin or self
+        later.origin, later.plugged_in = self.origin or self, self.plugged_in
         return later
 
     def __repr__(self) -> str:
@@ -277,6 +298,8 @@ def lr_test(restricted: BaseFit, full: BaseFit) -> LikelihoodRatio:
             "Test a regression coefficient by its standard error instead."
         )
     df, statistic = full.df - restricted.df, 2 * (full.loglik - restricted.loglik)
+    if full.marginal or restricted.marginal:
+        statistic = 2 * (full.marginal_loglik - restricted.marginal_loglik)
     if df < 1 or statistic < -1e-3:
         raise ModelError(
             "full must nest restricted, with more parameters and no lower a likelihood. Are "

@@ -6,6 +6,7 @@ accepts, scaled so that a change of 1 in x is a large but not absurd change in a
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from nilometer._checks import floats, real
 from nilometer._jit import Array
 from nilometer.errors import ModelError
+from nilometer.kalman.responses import lower_root
 
 # Parameter values by name: a float, or an array for a block such as AR coefficients.
 Values = dict[str, Any]
@@ -25,6 +27,10 @@ class Constraint(ABC):
     start: Any
     scale: Any
     size = 1
+    elementwise = False  # whether each reported number has an element of x to itself
+    last_lag = 0  # how many elements at the end of x are zero in the model with one lag fewer
+    # What the value is multiplied by, given the other values.
+    factor: Callable[[Values], float] | None = None
 
     @abstractmethod
     def constrain(self, x: Array) -> Any:
@@ -48,6 +54,19 @@ class Constraint(ABC):
         complete = len(numbers) == np.size(self.start)
         return np.reshape(numbers, np.shape(self.start)) if complete else None
 
+    def fixed_names(self, name: str) -> list[str]:
+        return []
+
+    def gradient(self, x: Array, natural: Array) -> Array:
+        """The chain rule: from the derivative with respect to the value to that with respect to x."""
+        steps = 1e-5 * np.eye(len(x))
+        changes = [self.constrain(x + h) - self.constrain(x - h) for h in steps]
+        return np.reshape(changes, (len(x), -1)) @ np.ravel(natural) / 2e-5
+
+    def scattered(self, x: Array, rng: np.random.Generator) -> Array:
+        """A random start, well away from x."""
+        return x + rng.standard_normal(len(x))
+
     def edges(self, x: Array) -> list[tuple[int, float]]:
         """For each element of x that can reach a bound: its position, and x at the bound."""
         return []
@@ -59,6 +78,8 @@ class Constraint(ABC):
 
 class Real(Constraint):
     """Any number, or array of numbers. ``scale`` is the size of a large change."""
+
+    elementwise = True
 
     def __init__(self, start: ArrayLike = 0.0, scale: ArrayLike | None = None) -> None:
         self.start = floats(start, "start")
@@ -73,6 +94,23 @@ class Real(Constraint):
 
     def unconstrain(self, value: Any) -> ArrayLike:
         return (like(value, self.start) - self.start) / self.scale
+
+    def gradient(self, x: Array, natural: Array) -> Array:
+        return np.ravel(natural * self.scale)
+
+    def scattered(self, x: Array, rng: np.random.Generator) -> Array:
+        return x + 0.3 * rng.standard_normal(len(x))
+
+
+class Labelled(Real):
+    """An array whose entries are reported as ``name_label``."""
+
+    def __init__(self, start: Array, scale: Array, labels: Sequence[str]) -> None:
+        super().__init__(start, scale)
+        self.labels = labels
+
+    def names(self, name: str) -> list[str]:
+        return [f"{name}_{label}" for label in self.labels]
 
 
 class Variance(Constraint):
@@ -144,9 +182,8 @@ class Reciprocal(Constraint):
         return 1 / self._inverse.constrain(x)
 
     def unconstrain(self, value: Any) -> ArrayLike:
-        return self._inverse.unconstrain(
-            1 / real(value, "The value", self.low, self.high, closed=True)
-        )
+        value = real(value, "The value", self.low, self.high, closed=True)
+        return self._inverse.unconstrain(min(max(1 / value, 1 / self.high), 1 / self.low))
 
     def edges(self, x: Array) -> list[tuple[int, float]]:
         return sine_edges(x)
@@ -159,7 +196,7 @@ DEGREES_OF_FREEDOM = Reciprocal(2.05, 500, 10.0)
 class Stationary(Constraint):
     """Coefficients φ of a stationary AR(p), through partial autocorrelations in (-1, 1)."""
 
-    sign = 1.0
+    sign, last_lag = 1.0, 1
 
     def __init__(self, start: ArrayLike) -> None:
         self.start = np.atleast_1d(floats(start, "start"))
@@ -201,6 +238,8 @@ class Covariance(Constraint):
         self._diagonal = np.flatnonzero(self._lower[0] == self._lower[1])
         self.size = len(self._lower[0])
         self._unit = np.sqrt(np.abs(np.diag(self.start)))[:, None] / 3
+        if not (np.diag(lower_root(self.start)) > 0).all():
+            raise ModelError("A covariance matrix must start positive definite.")
         self.unconstrain(self.start)
 
     def constrain(self, x: Array) -> Array:
@@ -210,10 +249,11 @@ class Covariance(Constraint):
         return root @ root.T
 
     def unconstrain(self, value: Any) -> ArrayLike:
-        try:
-            root = np.linalg.cholesky(like(value, self.start))
-        except np.linalg.LinAlgError:
-            raise ModelError("A covariance matrix must start positive definite.") from None
+        root = lower_root(value := like(value, self.start))
+        if not np.allclose(
+            root @ root.T, value, 1e-5, 1e-5 * np.abs(np.outer(*[np.diag(value)] * 2)) ** 0.5
+        ):
+            raise ModelError("A covariance matrix must be symmetric and positive semi-definite.")
         return np.arcsinh(root / self._unit)[self._lower]
 
     def names(self, name: str) -> list[str]:
@@ -234,20 +274,22 @@ class Covariance(Constraint):
 class Variances(Constraint):
     """A vector of variances, each at least its ``floor``."""
 
+    elementwise = True
+
     def __init__(self, start: Array, floor: Array | float) -> None:
         self.start, self.floor, self.size = start, floor, len(start)
 
     def constrain(self, x: Array) -> Array:
         return self.floor + self.start * (np.sinh(np.clip(x, -100, 100)) / 3) ** 2
 
-    def slope(self, x: Array) -> Array:
-        return self.start * np.sinh(2 * np.clip(x, -100, 100)) / 9
+    def gradient(self, x: Array, natural: Array) -> Array:
+        return natural * self.start * np.sinh(2 * np.clip(x, -100, 100)) / 9
 
     def unconstrain(self, value: Any) -> ArrayLike:
-        excess = like(value, self.start) - self.floor
-        if (excess < 0).any():
-            raise ModelError(f"The variances must be at least {np.min(self.floor):.3g}.")
-        return np.arcsinh(3 * np.sqrt(excess / self.start))
+        """The floor is the search's own affair: a start below it is raised, and a fixed value kept."""
+        if ((value := like(value, self.start)) <= 0).any():
+            raise ModelError("These variances must be above zero.")
+        return np.arcsinh(3 * np.sqrt(np.maximum(value - self.floor, 0) / self.start))
 
     def edges(self, x: Array) -> list[tuple[int, float]]:
         return [(int(i), 0.0) for i in np.flatnonzero(np.abs(x) < 0.1)]
@@ -262,6 +304,7 @@ class StableMatrices(Constraint):
 
     def __init__(self, start: Array, std: Array, sign: float = 1.0) -> None:
         self.scale, self.sign, self.size = std[:, None] / std / 3, sign, start.size
+        self.last_lag = start[0].size
         self._powers = np.arange(1, len(start) + 1)[:, None, None]
         self.start = start * min(1.0, 0.98 / (self._root(start) or 1.0)) ** self._powers
 
@@ -283,6 +326,9 @@ class StableMatrices(Constraint):
             )
         stretch = (0.9 + 0.1 * arcsine(10 * (root - 0.9))) / root if root > 0.9 else 1.0
         return matrices * stretch**self._powers / self.scale
+
+    def scattered(self, x: Array, rng: np.random.Generator) -> Array:
+        return x * rng.uniform() + rng.standard_normal(len(x))
 
     def bounded(self, name: str, x: Array, held: list[int]) -> list[str]:
         return self.names(name) if self._root(self.constrain(x)) > 1 - 1e-6 else []

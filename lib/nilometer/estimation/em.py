@@ -16,10 +16,15 @@ from nilometer._checks import one_of, real, whole
 from nilometer._jit import Array, Mask
 from nilometer._progress import progress
 from nilometer.errors import ConvergenceWarning, DataError, ModelError
-from nilometer.kalman.model import StateSpace
+from nilometer.kalman.model import StateSpace, correlations
 from nilometer.kalman.observations import Observations
 from nilometer.kalman.passes import Backward, checked, run_smoother
 from nilometer.kalman.smoother import lag_covariances, with_noise_in_state
+
+_INSEPARABLE = (
+    "EM cannot separate the free entries of Z or T: the noise has a singular covariance, as in an "
+    "ARMA model, or a series has too few observations. Use fit() instead."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +58,27 @@ def em(
     data = checked(model, y)
     masks = _masks(model, estimate, free or {})
     real(tolerance, "tolerance", 0, closed=True)
-    model, path = model.replace(a1=model.a1, P1=model.P1), []
+    previous = model = model.replace(a1=model.a1, P1=model.P1)
+    path: list[float] = []
     for step in progress(range(whole(iterations, "iterations") + 1), "EM"):
         back = run_smoother(model, data, cross=True)
         if back.state.free.any():
             raise DataError("The data leave a diffuse state undetermined, so EM cannot proceed.")
+        if path and (loss := path[-1] - back.forward.loglik) > max(
+            tolerance, 1e-9 * data.values.size
+        ):
+            message = (
+                f"EM stopped at step {step}, which would lower the likelihood by {loss:.2g}. Rounding "
+                "has taken over, as when a variance nears zero and the likelihood has no maximum."
+            )
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            return EMResult(previous, np.array(path), False)
         path.append(back.forward.loglik)
         converged = step > 0 and path[-1] - path[-2] < tolerance
         if converged or step == iterations:
             break
         changes = _observation_step(model, data, back, masks) | _state_step(model, back, masks)
-        model = model.replace(**changes)
+        previous, model = model, model.replace(**changes)
     if not converged and tolerance > 0:
         message = f"EM still gained {path[-1] - path[-2]:.2g} in the last of {iterations} steps."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -96,6 +111,10 @@ def _regress(B: Array, mask: Mask, noise: Array, squares: Array, products: Array
     ``squares`` is Σ E[α α'], and ``products`` Σ E[e α']. A row without noise cannot change.
     """
     noisy = np.diag(noise) > 0
+    if noisy.any() and np.linalg.eigvalsh(correlations(noise[np.ix_(noisy, noisy)])[1])[0] < 1e-10:
+        if mask.any():
+            raise ModelError(_INSEPARABLE)
+        return np.zeros_like(B)
     weight = np.zeros_like(noise)
     weight[np.ix_(noisy, noisy)] = _solve(noise[np.ix_(noisy, noisy)], np.eye(noisy.sum()))
     rows, cols = np.nonzero(mask & noisy[:, None])
@@ -109,10 +128,7 @@ def _solve(matrix: Array, right: Array) -> Array:
     try:
         return np.linalg.solve(matrix, right)
     except np.linalg.LinAlgError:
-        raise ModelError(
-            "EM cannot separate the free entries of Z or T: the noise has a singular covariance, "
-            "or a series has too few observations."
-        ) from None
+        raise ModelError(_INSEPARABLE) from None
 
 
 def _residual(errors: Array, products: Array, squares: Array, change: Array) -> Array:

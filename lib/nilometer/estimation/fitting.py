@@ -1,23 +1,24 @@
 """Maximum likelihood (DK chapter 7)."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar, overload
 
 import numpy as np
 import pandas as pd
 
-from nilometer._checks import whole
+from nilometer._checks import one_of, whole
 from nilometer._jit import Array
 from nilometer.errors import ConvergenceWarning, DataError, ModelError, NilometerWarning
 from nilometer.estimation.base import BaseFit
 from nilometer.estimation.constraints import Variance
-from nilometer.estimation.maximize import maximize
+from nilometer.estimation.marginal import MarginalLikelihood, correction, scaling
 from nilometer.estimation.model import Estimable, Model, Specification
 from nilometer.estimation.result import Fit
 from nilometer.estimation.score import Likelihood, VarianceLikelihood
+from nilometer.estimation.search import Nested, Start, search
 from nilometer.estimation.space import Space
 from nilometer.kalman.observations import Observations, observations
 from nilometer.kalman.passes import next_state, run_forward, warn_if_diffuse
@@ -36,11 +37,14 @@ def fit(  # type: ignore[misc]
     start: Mapping[str, Any] | None = None,
     fixed: Mapping[str, Any] | None = None,
     iterations: int = 1000,
+    likelihood: str | None = None,
 ) -> BaseFit:
     """Estimate a model's parameters by maximum likelihood.
 
     ``start`` adds a starting point to the model's own, and ``fixed`` holds parameters at given
-    values; both are by name. ``iterations`` limits each search.
+    values; both are by name. ``iterations`` limits each search. For a linear Gaussian model
+    ``likelihood`` is "diffuse" or "marginal". By default it is the diffuse one, unless a parameter
+    scales a diffuse state, which would bias it.
     """
     data = y if isinstance(y, Observations) else arranged(model, y)
     empty = np.isnan(data.values).all(axis=0)
@@ -52,8 +56,16 @@ def fit(  # type: ignore[misc]
                 f"{name} must give values by name, as in {{'phi': 0.5}}; got {values!r}."
             )
     given = [{} if values is None else dict(values) for values in (start, fixed)]
-    how = model.fitted_to if isinstance(model, Estimable) else partial(estimate, model)  # type: ignore[arg-type]
-    result = how(data, given[0], given[1], whole(iterations, "iterations"))
+    one_of(likelihood, "likelihood", (None, "diffuse", "marginal"))
+    options = given[0], given[1], whole(iterations, "iterations")
+    if not isinstance(model, Estimable):
+        result: BaseFit = estimate(model, data, *options, likelihood)  # type: ignore[arg-type]
+    elif likelihood == "marginal":
+        raise ModelError(
+            f"The marginal likelihood is for linear Gaussian models with diffuse states, not {model!r}."
+        )
+    else:
+        result = model.fitted_to(data, *options)
     warn_unless_converged(result)
     return result
 
@@ -84,12 +96,13 @@ def estimate(
     start: Mapping[str, Any],
     fixed: Mapping[str, Any],
     iterations: int,
+    likelihood: str | None = None,
 ) -> Fit:
     model, y = model.sized_for(data), data.values
     observed = int(np.count_nonzero(y == y))
-    if observed < 2:
+    if observed < 2 and not fixed:
         raise DataError("y has one observation, which is too few to estimate anything.")
-    space = Space(model.parameters(y), fixed)
+    space = space_of(model, y, fixed)
     variances = [at.start for c, at in space.free.values() if isinstance(c, Variance)]
     linear = model.linear_in_variances and 0 < len(variances) == space.size
     searched, reduced = model.reduced_form(data)
@@ -102,21 +115,11 @@ def estimate(
             "and its initial states to estimate. Use more data or a smaller model."
         )
 
-    def reserve() -> Iterator[Array]:
-        """Let each variance in turn dominate the others."""
-        for i in variances if len(variances) > 1 else ():
-            x = first.copy()
-            x[variances] = 0.5
-            x[i] = first[i]
-            yield x
-
-    starts = [first, *(space.point(values) for values in model.starts(y))]
-    if start:
-        starts.insert(0, space.point(start))
-    if len(y) < 60:  # a short series has more peaks, and costs little to search
-        optimum = maximize(objective, [*starts, *reserve()], iterations=iterations)
-    else:
-        optimum = maximize(objective, starts, reserve, iterations)
+    scaled = [] if linear or likelihood == "diffuse" else scaling(objective, first)
+    starts, reserve = proposals(model, space, y, start)
+    optimum = search(
+        MarginalLikelihood(objective, scaled) if scaled else objective, starts, reserve, iterations
+    )
     system = model.system(optimum.values)
     forward = run_forward(system, data, ("errors",))
     if not forward.resolved:
@@ -128,4 +131,47 @@ def estimate(
             f"{model!r} reproduces the data exactly, so the likelihood has no maximum. Is a "
             "series a straight line, a fixed pattern, or a copy of another or of a regressor?"
         )
-    return Fit(model, data, replace(optimum, loglik=forward.loglik), system)
+    marginal = bool(scaled) or likelihood == "marginal"
+    loglik = forward.loglik + (correction(system, data) if marginal else 0.0)
+    return Fit(model, data, replace(optimum, loglik=loglik), system, marginal)
+
+
+def space_of(model: Model, y: Array, fixed: Mapping[str, Any]) -> Space:
+    try:
+        return Space(model.parameters(y), fixed)
+    except DataError:
+        # Data too poor to give start values can still be filtered, if nothing needs a start.
+        noise = np.random.default_rng(0).standard_normal(y.shape if len(y) > 1 else (9, y.shape[1]))
+        with suppress(DataError):
+            if (
+                space := Space(model.parameters(noise * (1 + np.nanmax(np.abs(y)))), fixed)
+            ).size == 0:
+                return space
+        raise
+
+
+def proposals(
+    model: Model, space: Space, y: Array, start: Mapping[str, Any]
+) -> tuple[list[Start], Callable[[], list[Start]]]:
+    """The starts that are always tried, and those for a doubtful case."""
+    first = space.point({})
+    own = [*[start] * bool(start), {}, *model.starts(y)]
+    starts: list[Start] = [*{(x := space.point(values)).tobytes(): x for values in own}.values()]
+    variances = space.places(name for name, c in space.all.items() if isinstance(c, Variance))
+
+    def reserve() -> list[Start]:
+        found: list[Start] = []
+        for i in variances if len(variances) > 1 else ():
+            dominant, absent = first.copy(), first.copy()
+            dominant[variances], absent[i] = 0.5, 0.0
+            dominant[i] = first[i]
+            found += [dominant, Nested(absent, [i])] if len(variances) > 2 else [dominant]
+        for constraint, at in space.free.values():
+            if len(starts) > 1 and (held := constraint.last_lag):
+                x = first.copy()
+                x[at][-held:] = 0.0
+                found.append(Nested(x, range(at.stop - held, at.stop)))
+        return found
+
+    # A short series has more peaks, and costs little to search.
+    return ([*starts, *reserve()], list) if len(y) < 60 else (starts, reserve)

@@ -7,15 +7,15 @@ log-likelihood, which do not depend on the units of the data.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from nilometer._jit import Array
-from nilometer._progress import progress
-from nilometer.errors import ModelError, NilometerError
+from nilometer.errors import NilometerError
 from nilometer.estimation.constraints import Values
 from nilometer.estimation.space import Space
 
@@ -65,6 +65,7 @@ class Optimum:
     converged: bool
     held: list[int]  # elements of x on a bound
     information: Callable[[], Array]  # minus the Hessian in the other elements
+    starts: tuple[int, int] = (1, 1)  # how many reached this peak, of how many
 
     @property
     def moving(self) -> list[int]:
@@ -73,6 +74,19 @@ class Optimum:
     @cached_property
     def values(self) -> Values:
         return self.space.values(self.x)
+
+    def drawn(self, draws: int, rng: np.random.Generator) -> list[Values]:
+        """Values from the estimates' normal distribution in x, where every value is an allowed one."""
+        spread, axes = np.linalg.eigh(_inverse(self.information())[0])
+        x = np.tile(self.x, (draws, 1))
+        x[:, self.moving] += (
+            rng.standard_normal((draws, len(spread))) @ (axes * np.abs(spread) ** 0.5).T
+        )
+        found = []
+        for row in x:
+            with suppress(NilometerError):  # but for a block that is partly fixed
+                found.append(self.space.values(row))
+        return found
 
     def covariance(self, meat: Array | None = None) -> Array:
         """Of the reported numbers, by the delta method; a sandwich if ``meat`` is given.
@@ -99,36 +113,12 @@ def _inverse(information: Array, least: float = 1e-6) -> tuple[Array, Array]:
     return (axes[:, firm] / curvature[firm]) @ axes[:, firm].T, flat / np.linalg.norm(flat, axis=0)
 
 
-def maximize(
-    objective: Objective,
-    starts: list[Array],
-    reserve: Callable[[], Iterable[Array]] = tuple,
-    iterations: int = 1000,
-) -> Optimum:
-    """The best of the searches from ``starts``.
-
-    If that one is unfinished or on a bound, as local optima often are, the starts in
-    ``reserve`` are tried too.
-    """
-    if objective.space.size == 0:
-        return Optimum(
-            objective.space, starts[0], objective.value(starts[0]), True, [], partial(np.eye, 0)
-        )
-
-    def best_of(points: list[Array]) -> tuple[float, Array]:
-        ends = [climb(objective, x, iterations) for x in progress(points, "Searching")]
-        return max(ends, key=lambda end: end[0], default=(-math.inf, starts[0]))
-
-    value, x = best_of(starts)
+def maximize(objective: Objective, x: Array, iterations: int = 1000) -> Optimum:
+    """The peak above x. For the highest of several, see ``search``."""
+    value, x = climb(objective, x, iterations) if len(x) else (-math.inf, x)
     if value == -math.inf:
-        objective.score(starts[0])  # raises the cause, if there is one
-        raise ModelError("The log-likelihood is not finite at the start. Give other start values.")
-    optimum = _finish(objective, x, value, iterations)
-    if optimum.held or not optimum.converged:
-        value, x = best_of(list(reserve()))
-        if value > optimum.loglik + NEGLIGIBLE:
-            optimum = _finish(objective, x, value, iterations)
-    return optimum
+        value = objective.value(x)  # raises the cause, if there is one
+    return finish(objective, x, value, iterations)
 
 
 def _value(objective: Objective, x: Array) -> float:
@@ -150,14 +140,30 @@ def _score(objective: Objective, x: Array, rough: bool = False) -> tuple[float, 
     return -math.inf, np.zeros(len(x))
 
 
-def climb(objective: Objective, x: Array, iterations: int) -> tuple[float, Array]:
-    """One quasi-Newton search: the value and the point it reaches."""
+def climb(
+    objective: Objective,
+    x: Array,
+    iterations: int,
+    held: Sequence[int] = (),
+    known: Sequence[tuple[float, Array]] = (),
+) -> tuple[float, Array]:
+    """One quasi-Newton search, with some elements ``held``: the value and the point it reaches.
+
+    It stops early where it has all but joined the end of a ``known`` search.
+    """
     from scipy.optimize import minimize  # slow to import, and only fitting needs it
 
     first = _score(objective, x, True)
     if np.abs(first[1]).max(initial=0) < 1e-4:  # there already, or an impossible start
         return first[0], x
-    best = first[0], x
+    best, moves = (first[0], x), np.ones(len(x))
+    moves[list(held)] = 0.0
+
+    def stop_if_known(_: Array) -> None:
+        value, point = best
+        for there, end in known:
+            if 0 <= there - value < 2e-3 and np.abs(np.abs(point) - np.abs(end)).max() < 0.05:
+                raise StopIteration
 
     def loss(point: Array) -> tuple[float, Array]:
         nonlocal best
@@ -166,7 +172,7 @@ def climb(objective: Objective, x: Array, iterations: int) -> tuple[float, Array
             best = value, point.copy()
         # Measured from the start, since the level depends on units. The line search needs a
         # finite loss to back away from.
-        return (first[0] - value if value > -math.inf else 1e4), -gradient
+        return (first[0] - value if value > -math.inf else 1e4), -gradient * moves
 
     options = {
         "maxiter": iterations,
@@ -174,11 +180,13 @@ def climb(objective: Objective, x: Array, iterations: int) -> tuple[float, Array
         "ftol": 1e-11,
         "gtol": 1e-4,
     }
-    minimize(loss, x, jac=True, method="L-BFGS-B", options=options)
+    minimize(loss, x, jac=True, method="L-BFGS-B", options=options, callback=stop_if_known)
     return best
 
 
-def _finish(objective: Objective, x: Array, value: float, iterations: int) -> Optimum:
+def finish(objective: Objective, x: Array, value: float, iterations: int) -> Optimum:
+    if len(x) == 0:
+        return Optimum(objective.space, x, value, True, [], partial(np.eye, 0))
     for _ in range(3):
         optimum, better = _polish(objective, x, value)
         if better is None:
@@ -213,6 +221,8 @@ def _polish(objective: Objective, x: Array, value: float) -> tuple[Optimum, Arra
         if (at_edge := _value(objective, trial)) >= value - NEGLIGIBLE:
             x, value = trial, at_edge
             held.append(i)
+        elif edge and abs(math.cos(x[i])) < 3e-3:
+            held.append(i)  # within a few millionths of a limit at which the model breaks down
     moving = [i for i in range(len(x)) if i not in held]
     gradient = _score(objective, x)[1][moving]
     hessian = partial(_information, objective, x, moving, gradient)

@@ -13,6 +13,7 @@ from nilometer.estimation.constraints import Constraint, Values, Variance
 from nilometer.kalman.model import StateSpace
 from nilometer.kalman.observations import Observations
 from nilometer.kalman.regressors import Regressors
+from nilometer.kalman.responses import shock_names
 
 Result = TypeVar("Result", covariant=True)
 
@@ -75,6 +76,9 @@ class Model(Specification, ABC):
         """The states that are fixed regression coefficients."""
         return []
 
+    def shock_names(self, system: StateSpace) -> tuple[str, ...]:
+        return shock_names(system)
+
     def regressor_tables(self) -> list[Regressors]:
         """The user's regressors, whose future values a forecast needs."""
         return []
@@ -83,7 +87,7 @@ class Model(Specification, ABC):
         """A smaller model and its data, whose likelihood differs from this one's by a constant."""
         return self, data
 
-    def remarks_on(self, y: Array) -> list[str]:
+    def remarks_on(self, y: Array, values: Values) -> list[str]:
         """Remarks for the summary."""
         return []
 

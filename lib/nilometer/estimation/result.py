@@ -7,12 +7,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from nilometer._checks import one_of
+from nilometer._checks import Seed, generator, must_fit, one_of, whole
 from nilometer._jit import Array
 from nilometer.errors import DataError
 from nilometer.estimation.base import BaseFit
+from nilometer.estimation.marginal import correction
 from nilometer.estimation.maximize import Optimum
 from nilometer.estimation.model import Model
+from nilometer.estimation.responses import ImpulseResponses
 from nilometer.kalman import (
     FilterResult,
     Forecast,
@@ -26,6 +28,7 @@ from nilometer.kalman import (
 from nilometer.kalman.estimate import Estimate, Moments
 from nilometer.kalman.forecast import forecast_from
 from nilometer.kalman.observations import Observations
+from nilometer.kalman.responses import responses
 from nilometer.plots.panel import Curve, Panel, plain
 from nilometer.timeaxis import is_default
 
@@ -38,10 +41,20 @@ class Fit(BaseFit):
     model: Model
 
     def __init__(
-        self, model: Model, data: Observations, optimum: Optimum, system: StateSpace
+        self,
+        model: Model,
+        data: Observations,
+        optimum: Optimum,
+        system: StateSpace,
+        marginal: bool = False,
     ) -> None:
         super().__init__(model, data, optimum, model.regressor_tables())
         self.system, self.diffuse_states = system, int(system.diffuse.sum())
+        self.marginal = marginal
+
+    @property
+    def marginal_loglik(self) -> float:
+        return self.loglik + (0.0 if self.marginal else correction(self.system, self.data))
 
     def filter(self) -> FilterResult:
         return kalman_filter(self.system, self.data)
@@ -61,9 +74,36 @@ class Fit(BaseFit):
     def _over(self, longer: Observations, X: Any) -> Self:
         model = self.model.carried_over(longer, X)
         system = model.system(self.values)
-        return type(self)(
-            model, longer, replace(self.optimum, loglik=loglik(system, longer)), system
-        )
+        value = loglik(system, longer) + (correction(system, longer) if self.marginal else 0.0)
+        return type(self)(model, longer, replace(self.optimum, loglik=value), system, self.marginal)
+
+    def impulse_responses(
+        self, steps: int = 20, *, orthogonal: bool = True, draws: int = 1000, seed: Seed = 0
+    ) -> ImpulseResponses:
+        """Each series after a shock of one standard deviation, at horizons 0 … ``steps``.
+
+        Correlated shocks are made uncorrelated in their order, so an earlier one gets what they
+        share. Without ``orthogonal`` each shock is one unit, alone. The bands come from ``draws``
+        of the estimates.
+        """
+        values = responses(self.system, whole(steps, "steps", 0), orthogonal)
+        must_fit(2.0 * whole(draws, "draws") * values.size, f"{draws:,} draws", "Draw fewer.")
+        drawn = self.optimum.drawn(draws, generator(seed))
+        paths = [responses(self.model.system(x), steps, orthogonal) for x in drawn]
+        names = self.model.shock_names(self.system)
+        return ImpulseResponses(values, np.array(paths), self.data.names, names)
+
+    def variance_decomposition(self, steps: int = 20) -> pd.DataFrame:
+        """By series and horizon: each shock's share in the forecast error's variance, were the state known."""
+        parts = (responses(self.system, whole(steps, "steps") - 1) ** 2).cumsum(axis=0)
+        names, noise = list(self.model.shock_names(self.system)), np.diag(self.system.H[-1])
+        if noise.any():
+            parts, names = np.dstack((parts, np.tile(noise, (steps, 1)))), [*names, "noise"]
+        total = parts.sum(axis=2, keepdims=True)
+        shares = (parts / np.where(total > 0, total, 1.0)).transpose(1, 0, 2)
+        levels = [self.data.names, range(1, steps + 1)]
+        index = pd.MultiIndex.from_product(levels, names=["series", "horizon"])
+        return pd.DataFrame(shares.reshape(len(index), -1), index, names)
 
     def components(self, kind: str = "smoothed") -> dict[str, Estimate]:
         """Each component by name, "smoothed", "filtered" or "predicted"."""
@@ -92,7 +132,14 @@ class Fit(BaseFit):
 
     @property
     def notes(self) -> list[str]:
-        return super().notes + self.model.remarks_on(self.data.values)
+        marginal = (
+            "The likelihood is the marginal one, which no rescaling of a diffuse state changes."
+        )
+        return (
+            super().notes
+            + [marginal] * self.marginal
+            + self.model.remarks_on(self.data.values, self.values)
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"Coefficients": self._state_coefficients}

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from nilometer._checks import floats
+from nilometer._checks import floats, real
 from nilometer._jit import Array
 from nilometer.errors import ModelError
 from nilometer.estimation.constraints import Constraint, Values
+from nilometer.estimation.partly import Partly
 
 
 class Space:
@@ -18,37 +19,59 @@ class Space:
         self, constraints: Mapping[str, Constraint], fixed: Mapping[str, Any] | None = None
     ) -> None:
         self.all = dict(constraints)
-        self.fixed = {
-            name: floats(value, name).reshape(np.shape(self.all[name].start)).copy()[()]
-            for name, value in self._checked(fixed or {}, "fixed").items()
-        }
+        self.fixed: Values = {}
+        whole, parts = self._gathered(fixed or {}, "fixed")
+        for name, entries in parts.items():
+            try:
+                self.all[name] = partly = self._partly(name, entries)
+            except ModelError as error:
+                raise ModelError(f"fixed cannot hold that part of {name}: {error}") from None
+            whole |= {} if partly.size else {name: partly.start}
+        for name, value in self._checked(whole, "fixed").items():
+            self.fixed[name] = (
+                floats(value, name).reshape(np.shape(self.all[name].start)).copy()[()]
+            )
         self.free: dict[str, tuple[Constraint, slice]] = {}
         self.size = 0
         for name, constraint in self.all.items():
             if name not in self.fixed:
                 self.free[name] = constraint, slice(self.size, self.size + constraint.size)
                 self.size += constraint.size
+        self._factors = {name: c.factor for name, (c, _) in self.free.items() if c.factor}
 
-    def _gathered(self, values: Mapping[str, Any], argument: str) -> Values:
-        """With the names that a summary prints, such as ar1 and ar2, put together as their block."""
-        found = dict(values)
+    def _partly(self, name: str, entries: dict[int, float]) -> Partly:
+        old = self.all[name]
+        if isinstance(old, Partly):  # the model itself has fixed some
+            return Partly(old.whole, dict(zip(old.places, old.targets, strict=True)) | entries)
+        return Partly(old, entries)
+
+    def _gathered(
+        self, values: Mapping[str, Any], argument: str
+    ) -> tuple[Values, dict[str, dict[int, float]]]:
+        """The names that a summary prints, such as ar1 and ar2, as whole blocks and as parts of blocks."""
+        found, parts = dict(values), {}
         for name, constraint in self.all.items():
+            if np.shape(constraint.start) == (1,) and name in found:
+                found[name] = np.atleast_1d(found[name])
             if name in found or found.keys() <= self.all.keys() or not np.ndim(constraint.start):
                 continue
             labels = constraint.names(name)
-            if not found.keys() & labels:
-                continue
-            usual = zip(labels, constraint.report(constraint.start), strict=True)
-            block = constraint.from_report([found.get(label, x) for label, x in usual])
-            if block is None:
-                continue
-            if argument == "fixed" and not found.keys() >= set(labels):
-                raise ModelError(f"{', '.join(labels)} can only be fixed all together.")
-            found = {key: x for key, x in found.items() if key not in labels} | {name: block}
-        return found
+            entries = {
+                i: real(found[x], f"{argument}[{x!r}]") for i, x in enumerate(labels) if x in found
+            }
+            usual = enumerate(constraint.report(constraint.start))
+            block = (
+                constraint.from_report([entries.get(i, x) for i, x in usual]) if entries else None
+            )
+            if block is not None:
+                found = {key: x for key, x in found.items() if key not in labels}
+                if argument == "fixed" and len(entries) < len(labels):
+                    parts[name] = entries
+                else:
+                    found[name] = block
+        return found, parts
 
     def _checked(self, values: Mapping[str, Any], argument: str) -> Mapping[str, Any]:
-        values = self._gathered(values, argument) if values else values
         for name, value in values.items():
             if name not in self.all:
                 known = ", ".join(self.names()[:20])
@@ -60,15 +83,36 @@ class Space:
         return values
 
     def values(self, x: Array) -> Values:
-        return {name: c.constrain(x[at]) for name, (c, at) in self.free.items()} | self.fixed
+        values = {name: c.constrain(x[at]) for name, (c, at) in self.free.items()} | self.fixed
+        for name, factor in self._factors.items():
+            values[name] = values[name] * factor(values)
+        return values
 
     def point(self, values: Mapping[str, Any]) -> Array:
         """The x of these values; a parameter left out is at its start."""
-        values = self._checked(values, "start")
+        values = dict(self._checked(self._gathered(values, "start")[0], "start"))
+        starts = {name: c.start for name, c in self.all.items()}
+        for name in self._factors.keys() & values.keys():
+            values[name] = np.divide(
+                values[name], self._factors[name](starts | values | self.fixed)
+            )
         x = np.empty(self.size)
         for name, (constraint, at) in self.free.items():
-            x[at] = np.ravel(constraint.unconstrain(values.get(name, constraint.start)))
+            x[at] = np.ravel(constraint.unconstrain(values.get(name, starts[name])))
         return x
+
+    def places(self, names: Iterable[str]) -> list[int]:
+        """The elements of x behind these parameters."""
+        slices = [self.free[name][1] for name in names if name in self.free]
+        return [i for at in slices for i in range(at.start, at.stop)]
+
+    def scattered(self, x: Array, rng: np.random.Generator) -> Array:
+        return np.concatenate([c.scattered(x[at], rng) for c, at in self.free.values()])
+
+    @property
+    def fixed_names(self) -> list[str]:
+        parts = [x for name, (c, _) in self.free.items() for x in c.fixed_names(name)]
+        return self.names(self.fixed) + parts
 
     def names(self, only: Iterable[str] | None = None) -> list[str]:
         chosen = self.all if only is None else only
@@ -83,10 +127,12 @@ class Space:
         return [(at.start + i, to) for c, at in self.free.values() for i, to in c.edges(x[at])]
 
     def bounded(self, x: Array, held: list[int]) -> list[str]:
-        return [
+        vanished = [name for name, factor in self._factors.items() if factor(self.values(x)) < 1e-5]
+        own = [
             label
             for name, (c, at) in self.free.items()
             for label in c.bounded(
                 name, x[at], [i - at.start for i in held if at.start <= i < at.stop]
             )
         ]
+        return list(dict.fromkeys(own + self.names(vanished)))

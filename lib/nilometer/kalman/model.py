@@ -160,6 +160,12 @@ class StateSpace:
         model.__dict__.update({name: frozen(matrix) for name, matrix in matrices.items()})
         return model
 
+    def looked_over(self) -> "StateSpace":
+        """After ``unchecked``, if T may have other zeros than before, or H other correlations."""
+        del self.__dict__["patterns"]
+        self.__dict__["correlated"] = not is_diagonal(self.H)
+        return self
+
     @cached_property
     def patterns(self) -> tuple[Pattern, Pattern]:
         """Where T and T' have their entries."""

@@ -16,7 +16,7 @@ from nilometer.errors import DataError, DiffuseWarning, ModelError
 from nilometer.kalman import recursions
 from nilometer.kalman.estimate import Moments
 from nilometer.kalman.integrate import integrate
-from nilometer.kalman.model import StateSpace
+from nilometer.kalman.model import StateSpace, correlations
 from nilometer.kalman.observations import Observations, observations
 from nilometer.kalman.recursions import (
     Belief,
@@ -124,11 +124,13 @@ def run_forward(
     belief: Belief | None = None,
     collapse: bool = True,
     forget: bool = False,
+    drawn: bool = False,
 ) -> Forward:
     """Filter ``data``, storing the outputs of ``recursions.Output`` named in ``keep``.
 
     ``series`` (count, 1 or n, p) are filtered alongside, without a1, c and d. With ``forget``
     they restart from zero at each time, which shows the effect of that time's value alone.
+    If they are ``drawn`` from the model, they obey its identities, as the data do.
     Without ``collapse``, a diagonal H leaves row i meaning series i.
     """
     (n, p), m = data.values.shape, model.m
@@ -139,12 +141,15 @@ def run_forward(
     collapse = collapse and p > 2 * m and not (correlated or len(series) or "errors" in keep)
     # The estimate of a state that is still diffuse needs all of δ at hand.
     hold = "filtered" in keep or "predicted" in keep
+    redundant = _may_be_redundant(model)
     totals = recursions.forward(
         System(model.Z, model.H, model.T, model.RQR, model.d, model.c, model.patterns[0]),
         data.values,
         series,
         belief,
-        Options(correlated, collapse, hold, forget),
+        Options(
+            correlated, collapse, hold, forget, redundant, redundant and (drawn or not len(series))
+        ),
         recursions.scratch_space(p, m, k, columns, correlated),
         stored,
     )
@@ -159,6 +164,18 @@ def run_forward(
             "data and the variances are over a hundred orders of magnitude apart."
         )
     return Forward(Belief(*belief[:5], totals.first), totals, stored)
+
+
+def _may_be_redundant(model: StateSpace) -> bool:
+    """Whether some combination of the series gets no new noise, in itself or through the state."""
+    if not model.correlated and (
+        model.H.item() if model.H.size == 1 else model.H.diagonal(0, 1, 2).all()
+    ):
+        return False
+    fresh = model.Z @ model.RQR @ model.Z.transpose(0, 2, 1) + model.H
+    if model.p == 1:
+        return not fresh.all()
+    return bool(np.linalg.eigvalsh(correlations(fresh)[1]).min() < 1e-9) or len(model.RQR) > 1
 
 
 def _room_for(keep: tuple[str, ...], n: int, p: int, belief: Belief) -> Output:
@@ -192,15 +209,18 @@ def run_smoother(
     errors: bool = False,
     cross: bool = False,
     series: Array = _NO_SERIES,
+    drawn: bool = False,
 ) -> Backward:
     """Filter and smooth. ``errors`` asks for u and D, which mean series if H is diagonal."""
     keep = ("gains", "filtered") if states else ("gains",)
-    forward = run_forward(model, data, keep, series=series, collapse=not errors)
+    forward = run_forward(model, data, keep, series=series, collapse=not errors, drawn=drawn)
     if forward.totals.constraints:
         # Rows that are exact given δ are invisible to r, N and u. There are none if every
         # state gets a share of its initial variance in P.
         belief = initial_belief(model, 1 + len(series), natural_variances(model, data))
-        forward = run_forward(model, data, keep, series=series, collapse=False, belief=belief)
+        forward = run_forward(
+            model, data, keep, series=series, collapse=False, belief=belief, drawn=drawn
+        )
     (n, p), m = data.values.shape, model.m
     belief, stored = forward.belief.copy(), forward.stored
     A, k, firsts = belief.A, len(belief.var), stored.firsts

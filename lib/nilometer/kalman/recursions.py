@@ -1,6 +1,6 @@
 """The compiled Kalman filter and smoother. Read ``textbook/matrix.py`` first: same answers.
 
-Four ideas from the book make this version exact and fast.
+Four ideas from the book, and one more, make this version exact and fast.
 
 *One observation at a time* (DK §6.4). A vector y[t] becomes independent scalar rows
 z α + noise: as it stands if H is diagonal, else through H = L D L'. Many series on few states
@@ -17,6 +17,10 @@ these in a triangle, δ[j] + Σ U[j, l] δ[l] + U[j, data] ~ N(0, var[j]), where
 matrix is inverted, so units and nearly collinear first observations do no harm. Once δ[j] adds
 only modestly to P it is *released* into P, and when all are, the plain filter remains.
 
+*Redundant rows.* With exact series, a row may only repeat what is known, so that F = 0. Rounding
+errors then go unchecked, and can grow. E tracks their size as a covariance matrix. It tells a zero
+F from a small one, and gives the gain with which such a row corrects the rounding.
+
 *Steady state* (§4.3.4). When P stops changing to within rounding, only the means are updated.
 """
 
@@ -31,6 +35,10 @@ from nilometer._jit import Array, Ints, Mask, kernel, lean_kernel, step
 ROUNDING = 1e-11
 # A variance at most this multiple of the noise can join P at a cost of two digits.
 MODEST = 100.0
+# A variance that is at most this multiple of its running bound on rounding is zero.
+NOISE = 2e-14
+# The precision stored for a redundant row: nothing, but for telling the smoother that it has a gain.
+FAINT = 1e-300
 # The relative change in P that counts as none.
 STEADY = 1e-15
 
@@ -75,6 +83,8 @@ class Options(NamedTuple):
     collapse: bool  # try to replace the series by m rows
     hold: bool  # release nothing while some δ is unknown
     forget: bool  # restart the further series from zero at each time
+    redundant: bool  # some row may repeat what is known
+    correct: bool  # and all the columns are data that the model could have made
 
 
 class Path(NamedTuple):
@@ -149,6 +159,7 @@ class Work(NamedTuple):
     Pf: Array  # P[t|t]
     result: Array  # (m, m)
     product: Array  # (m, m)
+    E: Array  # (m, m): the size of the rounding in P, in units of the machine's precision
     vector: Array  # (m,)
     x: Array  # (columns,): a row's prediction errors
 
@@ -179,7 +190,7 @@ def sparsity(T: Array) -> Pattern:
 def scratch_space(p: int, m: int, k: int, columns: int, correlated: bool) -> Scratch:
     size = p if correlated else m
     return Scratch(
-        np.empty((5, m, m)),
+        np.empty((6, m, m)),
         np.empty((2, p, m)),
         np.empty((3, p)),
         np.zeros((2, p), bool),
@@ -194,7 +205,7 @@ def scratch_space(p: int, m: int, k: int, columns: int, correlated: bool) -> Scr
 def _shared_out(scratch: Scratch) -> tuple[Rows, Work]:
     blocks, pairs, vectors, masks, L, data, vector, x = scratch
     rows = Rows(pairs[0], vectors[0], data, pairs[1], vectors[1], masks[0], masks[1], L, vectors[2])
-    return rows, Work(blocks[0], blocks[1], blocks[2], blocks[3], blocks[4], vector, x)
+    return rows, Work(blocks[0], blocks[1], blocks[2], blocks[3], blocks[4], blocks[5], vector, x)
 
 
 @step
@@ -401,7 +412,7 @@ def _collapse_data(Z: Array, H: Array, rows: Rows, a: Array, g: Array) -> float:
 
 @step
 def _update_variance(
-    z: Array, i: int, h: float, prior: Array, P: Array, M: Array, K: Array
+    z: Array, i: int, h: float, prior: Array, P: Array, M: Array, K: Array, floor: float
 ) -> float:
     """Condition P on row i; fill K[i] = P z / F and return F = z P z' + h."""
     m = len(P)
@@ -417,7 +428,9 @@ def _update_variance(
     F = 0.0
     for j in range(m):
         F += z[i, j] * M[j]
-    if h == 0.0 and ROUNDING * size >= F:  # the row repeats what is known
+    if (
+        h == 0.0 and (floor if floor > 0.0 else ROUNDING * size) >= F
+    ):  # the row repeats what is known
         for j in range(m):
             K[i, j] = 0.0
         return 0.0
@@ -429,7 +442,7 @@ def _update_variance(
                 P[j, l] -= gain * M[l]
     if h == 0.0:
         for j in range(m):
-            if P[j, j] <= ROUNDING * prior[j, j]:
+            if P[j, j] <= (NOISE if floor > 0.0 else ROUNDING) * prior[j, j]:
                 for l in range(m):
                     P[j, l] = P[l, j] = 0.0
     elif h < 1e-4 * F:
@@ -444,6 +457,48 @@ def _update_variance(
             for l in range(m):
                 P[j, l] -= K[i, j] * M[l] + (M[j] - along * K[i, j]) * K[i, l]
     return F
+
+
+@step
+def _along(z: Array, i: int, S: Array, M: Array) -> float:
+    """M = S z for row i; returns z S z'."""
+    total = 0.0
+    for j in range(len(S)):
+        M[j] = 0.0
+        for l in range(len(S)):
+            M[j] += S[j, l] * z[i, l]
+        total += z[i, j] * M[j]
+    return total
+
+
+@step
+def _pass_through(z: Array, K: Array, i: int, S: Array, M: Array) -> None:
+    """S = L S L', with L = I - K z: what an update does to an error in the state."""
+    along = _along(z, i, S, M)
+    for j in range(len(S)):
+        for l in range(len(S)):
+            S[j, l] -= K[i, j] * M[l] + (M[j] - along * K[i, j]) * K[i, l]
+
+
+@step
+def _correct_rounding(rows: Rows, i: int, A: Array, first: int, k: int, work: Work) -> bool:
+    """Give a redundant row the gain E z / z E z'. Its error is only rounding, so that is all it moves."""
+    z, K, M, x = rows.z, rows.K, work.vector, work.x
+    for j in range(first, k):
+        if x[j] != 0.0:  # the row does say something, about δ
+            return False
+    along, size = _along(z, i, work.E, M), 0.0
+    for l in range(len(M)):
+        size += z[i, l] ** 2 * work.E[l, l]
+    if not along > 1e-6 * size:
+        return False
+    for l in range(len(M)):
+        K[i, l] = M[l] / along
+        for j in range(k, len(A)):
+            A[j, l] += K[i, l] * x[j]
+    _pass_through(z, K, i, work.E, M)
+    _pass_through(z, K, i, work.Pf, M)
+    return True
 
 
 @step
@@ -624,9 +679,9 @@ def _update_means(
 
 @step
 def _store_gains(
-    z: Array, K: Array, F: float, x: Array, first: int, t: int, i: int, gains: Gains
+    z: Array, K: Array, precision: float, x: Array, first: int, t: int, i: int, gains: Gains
 ) -> None:
-    gains.precision[t, i] = 1.0 / F
+    gains.precision[t, i] = precision
     for l in range(z.shape[1]):
         gains.z[t, i, l], gains.K[t, i, l] = z[i, l], K[i, l]
     for j in range(first, len(x)):
@@ -672,7 +727,8 @@ def forward(
     A, P, U, var, noise, first = belief
     rows, work = _shared_out(scratch)
     (n, p), m, k, x = y.shape, len(P), len(var), work.x
-    constant = len(Z) == len(H) == len(T) == len(RQR) == 1
+    constant = len(Z) == len(H) == len(T) == len(RQR) == 1 and not options.redundant
+    work.E.fill(0.0)
     scalar = p == m == len(H) == len(A) - k == 1 and H[0, 0, 0] > 0.0 and len(out.firsts) == 0
     unknown = 0  # elements of δ
     for j in range(k):
@@ -720,16 +776,28 @@ def forward(
         # Update, a row at a time: F and K, then v and a, then what the row says about δ.
         if not steady:
             _copy(P, work.Pf)
+        for j in range(m if options.redundant else 0):
+            work.E[j, j] += abs(P[j, j])
         for i in range(m if collapsed else p):
             if not rows.live[i]:
                 continue
             if not steady:
-                rows.F[i] = _update_variance(rows.z, i, rows.h[i], P, work.Pf, work.vector, rows.K)
+                floor = NOISE * _along(rows.z, i, work.E, work.vector) if options.redundant else 0.0
+                rows.F[i] = _update_variance(
+                    rows.z, i, rows.h[i], P, work.Pf, work.vector, rows.K, floor
+                )
             F = factor = rows.F[i]
             exact = k if unknown > 0 or rows.h[i] == 0.0 else 0
             _update_means(rows.z, rows.K, rows.data, i, A, first, exact, x)
-            if len(out.gains.precision) and F > 0.0:
-                _store_gains(rows.z, rows.K, F, x, first, t, i, out.gains)
+            precision = 1.0 / F if len(out.gains.precision) and F > 0.0 else 0.0
+            if options.redundant and F > 0.0:
+                _pass_through(rows.z, rows.K, i, work.E, work.vector)
+                for j in range(m):
+                    work.E[j, j] += abs(P[j, j])
+            elif options.correct and _correct_rounding(rows, i, A, first, k, work):
+                precision = FAINT
+            if len(out.gains.precision) and precision > 0.0:
+                _store_gains(rows.z, rows.K, precision, x, first, t, i, out.gains)
             if first < k:
                 F, factor = _learn(U, var, x, first, exact, F)
                 constraints += rows.F[i] == 0.0 and F > 0.0
@@ -757,6 +825,9 @@ def forward(
         _advance(pattern, work.T, A, first, k if unknown > 0 else 0, work.vector)
         for i in range(m):
             A[k, i] += c[min(t, len(c) - 1), i]
+        if options.redundant:
+            _multiply(work.T, work.E, work.product)
+            _multiply(work.product, work.Tt, work.E)
         if not steady:
             _sandwich(pattern, work.T, work.Tt, work.Pf, work.result, work.product)
             steady = _settle(work.result, RQR, min(t, len(RQR) - 1), P, constant)

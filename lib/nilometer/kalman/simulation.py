@@ -84,7 +84,7 @@ def smoothing_errors(
 
 
 def _smoothed(model: StateSpace, data: Observations, plus: Simulation) -> Backward:
-    smoothed = run_smoother(model, data, series=frozen(plus.y))
+    smoothed = run_smoother(model, data, series=frozen(plus.y), drawn=True)
     if smoothed.state.free.any():
         raise DataError("The data leave a diffuse state undetermined, so it cannot be drawn.")
     return smoothed

@@ -16,7 +16,7 @@ import numpy as np
 from nilometer._checks import must_fit
 from nilometer._jit import Array
 from nilometer.kalman.estimate import Estimate, Moments
-from nilometer.kalman.model import StateSpace, is_diagonal
+from nilometer.kalman.model import StateSpace, correlations, is_diagonal
 from nilometer.kalman.observations import Observations, numbered
 from nilometer.kalman.passes import Backward, checked, run_smoother, warn_if_diffuse
 from nilometer.kalman.recursions import ROUNDING
@@ -98,13 +98,24 @@ class SmootherResult:
         """ε[t] given all the data. Where y is observed, that is y less the signal."""
         model, p = self.model, self.model.p
         seen = ~np.isnan(self._data.values)
-        if seen.all() or not model.correlated:
-            both = seen[:, :, None] & seen[:, None, :]
-            mean = np.where(seen, self._data.values - self.signal.mean, 0.0)
-            cov = np.where(both, self.signal.cov, model.H)
-        else:  # the observed errors say something about the missing ones
-            joint = run_smoother(with_noise_in_state(model), self._data).state
-            mean, cov = joint.mean[:, -p:], joint.cov[:, -p:, -p:]
+        both = seen[:, :, None] & seen[:, None, :]
+        mean = np.where(seen, self._data.values - self.signal.mean, 0.0)
+        cov = np.where(both, self.signal.cov, 0.0 if model.correlated else model.H)
+        h, i = np.diagonal(model.H, axis1=1, axis2=2), np.arange(p)
+        cancelled = (model.Z**2 @ np.nan_to_num(self.state.var, posinf=0)[:, :, None])[:, :, 0]
+        if not model.correlated and (lost := seen & (h > 0) & (cancelled > 1e5 * h)).any():
+            # The states are far less certain than their sum. H - H D H does not go through them.
+            D = run_smoother(model, self._data, states=False, errors=True).D
+            cov[:, i, i] = np.where(lost, h - h * D * h, cov[:, i, i])
+        if model.correlated and not seen.all():
+            # The missing errors are regressed on the observed ones.
+            std, corr = correlations(model.H)
+            slopes = corr @ np.linalg.pinv(corr * both, rtol=ROUNDING, hermitian=True)
+            slopes *= std[:, :, None] / np.where(std > 0, std, 1.0)[:, None, :]
+            slopes = np.where(seen[:, :, None], np.eye(p), slopes)
+            left = np.eye(p) - slopes
+            mean = (slopes @ mean[:, :, None])[:, :, 0]
+            cov = slopes @ cov @ slopes.mT + left @ model.H @ left.mT
         return Estimate(mean, cov, self._data.index, numbered("eps", p))
 
     @cached_property

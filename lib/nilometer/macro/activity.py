@@ -203,7 +203,7 @@ def fit_ads(
     values = space.values(climb(objective, space.point({}), 1000)[1])
     sign = np.sign(values[f"beta_{names[0]}"]) or 1.0
     values |= {f"beta_{name}": sign * values[f"beta_{name}"] for name in names}
-    result = ActivityFit(calendar, data, maximize(objective, [space.point(values)]))
+    result = ActivityFit(calendar, data, maximize(objective, space.point(values)))
     warn_unless_converged(result)
     return result
 

@@ -1,12 +1,13 @@
 """Ready-made models for ``fit``."""
 
-from nilometer.models.arima import ARIMA, select_arima
+from nilometer.models.arima import ARIMA
 from nilometer.models.components import AR, Cycle, Level, Seasonal, SmoothTrend, Trend
 from nilometer.models.ets import ETS
 from nilometer.models.factors import DynamicFactor
 from nilometer.models.local_level import LocalLevel
 from nilometer.models.regimes import MarkovSwitching, select_regimes
 from nilometer.models.regression import Intervention, Regression
+from nilometer.models.selection import select_arima
 from nilometer.models.structural import Spline, Structural
 from nilometer.models.varma import VARMA
 

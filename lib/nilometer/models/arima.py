@@ -8,16 +8,13 @@ values need no special care.
 """
 
 import copy
-import itertools
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nilometer._checks import one_of, whole
+from nilometer._checks import whole
 from nilometer._jit import Array, frozen
-from nilometer._progress import progress
 from nilometer.errors import DataError, ModelError
 from nilometer.estimation.constraints import (
     Constraint,
@@ -27,9 +24,8 @@ from nilometer.estimation.constraints import (
     Values,
     Variance,
 )
-from nilometer.estimation.fitting import arranged, fit
 from nilometer.estimation.model import Model
-from nilometer.estimation.result import Fit
+from nilometer.estimation.partly import Partly
 from nilometer.kalman.model import StateSpace
 from nilometer.kalman.observations import Observations, observations
 from nilometer.kalman.regressors import Regressors
@@ -41,24 +37,30 @@ _RESERVED = ("ar", "ma", "sar", "sma", "sigma2", "constant")
 class ARIMA(Model):
     """``order`` is (p, d, q) and ``seasonal`` (P, D, Q, s).
 
+    In place of an AR or MA order, a list such as [1, 4] keeps only those lags.
+
     There is no mean unless ``constant`` is True; after differencing it is a drift. Parameters
     are ``ar``, ``ma``, ``sar``, ``sma``, ``sigma2``, ``constant`` and the columns of ``X``.
     """
 
     def __init__(
         self,
-        order: tuple[int, int, int],
-        seasonal: tuple[int, int, int, int] | None = None,
+        order: tuple[Any, int, Any],
+        seasonal: tuple[Any, int, Any, int] | None = None,
         *,
         X: Any = None,
         constant: bool = False,
     ) -> None:
-        if np.shape(order) != (3,) or (seasonal is not None and np.shape(seasonal) != (4,)):
-            raise ModelError("order must be (p, d, q), and seasonal (P, D, Q, s).")
+        for given, size in ((order, 3), (seasonal or (0,) * 4, 4)):
+            if not isinstance(given, tuple | list | np.ndarray) or len(given) != size:
+                raise ModelError("order must be (p, d, q), and seasonal (P, D, Q, s).")
         self.order, self.seasonal, self.X, self.constant = tuple(order), seasonal, X, bool(constant)
-        p, d, q, P, D, Q = (
-            whole(x, "Each order", 0) for x in (*order, *(seasonal or (0,) * 3)[:3])
+        more = seasonal or (0,) * 3
+        d, D = (whole(x, "Each order", 0) for x in (order[1], more[1]))
+        self.lags = dict(
+            zip(_RESERVED, map(_lags, (order[0], order[2], more[0], more[2])), strict=False)
         )
+        p, q, P, Q = (max(x, default=0) for x in self.lags.values())
         self.s = whole(seasonal[3], "The seasonal period", 2) if P + D + Q and seasonal else 1
         self.sizes = {name: k for name, k in zip(_RESERVED, (p, q, P, Q), strict=False) if k}
         self.differences = np.ones(1)
@@ -77,7 +79,7 @@ class ARIMA(Model):
         return [self.regressors] if self.regressors else []
 
     def sized_for(self, data: Observations) -> "ARIMA":
-        if len(observations(data, width=1)) <= len(self.differences):
+        if len(observations(data, width=1)) <= len(self.differences) > 1:
             raise DataError(
                 f"{len(data)} observations are too few for the differences of {self!r}."
             )
@@ -128,7 +130,8 @@ class ARIMA(Model):
     def _least_squares(self, y: Array) -> tuple[Array, Array, Array]:
         """β from the differences, the size of a large change in it, and the residuals."""
         filled = pd.Series(y[:, 0]).interpolate(limit_direction="both").to_numpy()
-        target, X = self._differenced(filled), self._differenced(self.design)
+        design = np.broadcast_to(self.design, (len(y), len(self.names)))
+        target, X = self._differenced(filled), self._differenced(design)
         size = np.linalg.norm(X, axis=0)
         beta, _, rank, _ = np.linalg.lstsq(X / np.where(size > 0, size, 1), target)
         if rank < len(self.names):
@@ -152,6 +155,8 @@ class ARIMA(Model):
             found[name] = kind(
                 start[name] * min(1.0, 0.95 / (root or 1.0)) ** np.arange(1, len(start[name]) + 1)
             )
+            if absent := [j for j in range(self.sizes[name]) if j + 1 not in self.lags[name]]:
+                found[name] = Partly(found[name], dict.fromkeys(absent, 0.0))
         found["sigma2"] = Variance(variance)
         return found | dict(zip(self.names, map(Real, beta, scale), strict=True))
 
@@ -232,7 +237,10 @@ class ARIMA(Model):
     def components(self, values: Values) -> dict[str, Array]:
         return {}
 
-    def remarks_on(self, y: Array) -> list[str]:
+    def shock_names(self, system: StateSpace) -> tuple[str, ...]:
+        return ("shock",)
+
+    def remarks_on(self, y: Array, values: Values) -> list[str]:
         far = len(self.differences) == 1 and not self.names and abs(np.nanmean(y)) > np.nanstd(y)
         return [
             "The model has no mean, but the data's is far from zero. Try constant=True."
@@ -242,53 +250,14 @@ class ARIMA(Model):
         return f"ARIMA{self.order}{tuple(self.seasonal) if self.seasonal else ''}"
 
 
+def _lags(order: Any) -> list[int]:
+    if isinstance(order, list | tuple | range | np.ndarray):
+        return [whole(lag, "Each lag") for lag in order]
+    return list(range(1, whole(order, "Each order", 0) + 1))
+
+
 def _polynomial(coefficients: Any, lag: int) -> Array:
     """1 + c1 L^lag + c2 L^(2 lag) + …"""
     out = np.zeros(1 + lag * len(coefficients))
     out[0], out[lag::lag] = 1.0, coefficients
     return out
-
-
-@dataclass(frozen=True, eq=False)
-class Selection:
-    """The ``best`` fit; all ``fits`` by (p, q, P, Q); and their criteria, best first."""
-
-    best: Fit
-    fits: dict[tuple[int, ...], Fit]
-    table: pd.DataFrame
-
-
-def select_arima(
-    y: Any,
-    order: tuple[int, int, int] = (3, 0, 3),
-    seasonal: tuple[int, int, int, int] | None = None,
-    *,
-    criterion: str = "aic",
-    **options: Any,
-) -> Selection:
-    """Fit every ARIMA with AR and MA orders up to those given, and choose by "aic" or "bic".
-
-    The differences are kept as given, since likelihoods of different differences do not
-    compare. Each fit also starts from the best model it nests, so it never ends below one.
-    ``options`` go to :class:`ARIMA`.
-    """
-    one_of(criterion, "criterion", ("aic", "bic"))
-    largest = ARIMA(order, seasonal, **options)
-    data = y if isinstance(y, Observations) else arranged(largest, y)  # the same rows for all
-    limits = [largest.sizes.get(name, 0) + 1 for name in _RESERVED[:4]]
-    fits: dict[tuple[int, ...], Fit] = {}
-    for key in progress(list(itertools.product(*map(range, limits))), "Orders"):
-        p, q, P, Q = key
-        model = ARIMA((p, order[1], q), seasonal and (P, seasonal[1], Q, seasonal[3]), **options)
-        nested = [x for orders, x in fits.items() if all(np.less_equal(orders, key))]
-        start = max(nested, key=lambda x: x.loglik).values if nested else {}
-        start |= {x: np.append(start.get(x, ()), np.zeros(k))[:k] for x, k in model.sizes.items()}
-        fits[key] = fit(model, data, start=start)
-    rows = {key: (x.loglik, x.aic, x.bic, x.converged) for key, x in fits.items()}
-    table = pd.DataFrame.from_dict(
-        rows, orient="index", columns=["loglik", "aic", "bic", "converged"]
-    )
-    table = table.set_axis(pd.MultiIndex.from_tuples(rows, names=list("pqPQ"))).sort_values(
-        criterion
-    )
-    return Selection(fits[table.index[0]], fits, table if seasonal else table.droplevel(["P", "Q"]))

@@ -40,7 +40,7 @@ class Block(NamedTuple):
 class Component(ABC):
     name: str
     series: str | None = None  # the only series it applies to
-    stationary = False
+    has_parameters = False  # in its block
     # For each variance: its fixed value or None, and its start as a share of the data's.
     variances: dict[str, tuple[float | None, float]]
 
@@ -79,6 +79,10 @@ class Component(ABC):
 
 def fixed_variance(value: float | None) -> float | None:
     return None if value is None else real(value, "A fixed variance", 0, closed=True)
+
+
+def _damping(value: float) -> float:
+    return 1.0 if value == 1 else real(value, "damping", 0, 1)
 
 
 def _first(k: int) -> Array:
@@ -201,10 +205,11 @@ class Cycle(Component):
     """A wave that dies out at the rate ``damping`` and is kept going by shocks.
 
     ``period`` is a number, or the limits between which it is estimated: by default from 3
-    observations to the length of the data.
+    observations to the length of the data. With ``damping=1`` it never dies out, and starts diffuse;
+    with ``variance=0`` as well, it is a fixed wave.
     """
 
-    stationary = True
+    has_parameters = True
 
     def __init__(
         self,
@@ -217,7 +222,7 @@ class Cycle(Component):
     ) -> None:
         super().__init__(name, across)
         self.limits: tuple[float, float] | None = None
-        self.known: Values = {} if damping is None else {"damping": real(damping, "damping", 0, 1)}
+        self.known: Values = {} if damping is None else {"damping": _damping(damping)}
         if isinstance(period, tuple | list) and len(period) == 2:
             low = real(period[0], "The shortest period", 2, closed=True)
             self.limits = low, real(period[1], "The longest period", low)
@@ -238,21 +243,26 @@ class Cycle(Component):
         periods = self._periods(n, 4 if self.limits else 8)[1:-1]
         return [{f"{self.name}_period": period} for period in periods if "period" not in self.known]
 
+    def shock_share(self, values: Values) -> float:
+        return float(1 - values[f"{self.name}_damping"] ** 2)
+
     def block(self, values: Values, gaps: Array) -> Block:
         period, rho = (
             self.known.get(x) or values[f"{self.name}_{x}"] for x in ("period", "damping")
         )
         T = (rho**gaps)[:, None, None] * _rotations(2 * math.pi / period * gaps)
         # Whatever the gap, the cycle keeps the variance σ² / (1 - ρ²).
-        added = np.expm1(2 * gaps * math.log(rho)) / math.expm1(2 * math.log(rho))
+        added = (
+            gaps if rho == 1 else np.expm1(2 * gaps * math.log(rho)) / math.expm1(2 * math.log(rho))
+        )
         states, shocks = [self.name, f"{self.name}*"], {self.name: added[:, None, None] * np.eye(2)}
-        return Block(states, _first(2), T, shocks, {self.name: _first(2)}, False)
+        return Block(states, _first(2), T, shocks, {self.name: _first(2)}, rho == 1)
 
 
 class AR(Component):
     """A stationary autoregression. AR(2) makes a cycle, and AR(1) a state that returns to zero."""
 
-    stationary = True
+    has_parameters = True
 
     def __init__(
         self,

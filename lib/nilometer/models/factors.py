@@ -1,16 +1,18 @@
 """Dynamic factor models (DK §3.7): many series driven by a few unobserved ones.
 
-    y[t] = mean + Λ f[t] + ε[t],               ε[t] ~ N(0, diagonal)
+    y[t] = mean + B X[t] + Λ f[t] + ε[t],       ε[t] ~ N(0, diagonal)
     f[t+1] = A1 f[t] + … + Ap f[t-p+1] + η[t],   η[t] ~ N(0, I)
 
-Principal components give the start, EM the approach, and a quasi-Newton search the finish. The
-shocks have unit variance, which fixes each factor's scale, and its loadings sum to a positive
-number, which fixes its sign. The means are the sample means.
+Principal components give one start, which EM improves. The other peaks of the likelihood are mostly
+those at which a factor all but copies one series, so further starts do that. The shocks have unit
+variance, which fixes each factor's scale, and its loadings sum to a positive number, which fixes
+its sign. Without regressors, the means are the sample means.
 """
 
-import copy
+import itertools
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,7 @@ from nilometer._jit import Array, Mask, frozen
 from nilometer.errors import DataError, ModelError
 from nilometer.estimation.constraints import (
     Constraint,
-    Real,
+    Labelled,
     StableMatrices,
     Stationary,
     Values,
@@ -28,28 +30,22 @@ from nilometer.estimation.constraints import (
     companion,
 )
 from nilometer.estimation.em import em
-from nilometer.estimation.maximize import climb, jacobian, maximize
-from nilometer.estimation.model import Estimable, Model
+from nilometer.estimation.maximize import maximize
+from nilometer.estimation.model import Estimable
 from nilometer.estimation.result import Fit
 from nilometer.estimation.score import Likelihood, matrix_scores
+from nilometer.estimation.search import promising, search
 from nilometer.estimation.space import Space
 from nilometer.kalman.estimate import Estimate
 from nilometer.kalman.model import StateSpace
 from nilometer.kalman.observations import Observations, numbered
 from nilometer.kalman.start import stationary_moments
+from nilometer.models.means import WithMeans
 
 # The least share of a series' variance left to its own noise. At zero the series would *be* a
 # factor, and the likelihood could be unbounded.
 _FLOOR = 1e-4
-
-
-class _Loadings(Real):
-    def __init__(self, start: Array, scale: Array, labels: list[str]) -> None:
-        super().__init__(start, scale)
-        self.labels = labels
-
-    def names(self, name: str) -> list[str]:
-        return [f"{name}_{label}" for label in self.labels]
+_STARTS, _KEPT = 24, 6  # starts that copy series: those glanced at, and those climbed
 
 
 class _Noises(Variances):
@@ -59,26 +55,29 @@ class _Noises(Variances):
         return [f"{name}_{label}" for label in self.labels]
 
 
-class DynamicFactor(Model, Estimable["FactorFit"]):
+class DynamicFactor(WithMeans, Estimable["FactorFit"]):
     """``factors`` is their number, or a table of True and False: which series load on which.
 
     A DataFrame's rows are matched to the series by name, and its columns name the factors.
     Each factor is its own AR(``lags``), or with ``dynamics="var"`` they form one VAR. Given only
-    a number, series i does not load on the factors after i, which rules out rotations.
+    a number, series i does not load on the factors after i, which rules out rotations. Under
+    "var" that is all it does, and the order of the series does not matter. ``X`` holds regressors.
     """
 
-    def __init__(self, factors: Any = 1, lags: int = 1, dynamics: str = "ar") -> None:
+    def __init__(
+        self, factors: Any = 1, lags: int = 1, dynamics: str = "ar", *, X: Any = None
+    ) -> None:
+        self.X = X
         one_of(dynamics, "dynamics", ("ar", "var"))
         self.factors = whole(factors, "factors") if np.ndim(factors) == 0 else factors
         self.lags, self.dynamics = whole(lags, "lags"), dynamics
 
-    series: tuple[str, ...]
     names: tuple[str, ...]
     mask: Mask
-    mean: Array
+    mean: Array  # of the sample
 
-    def sized_for(self, data: Observations) -> "DynamicFactor":
-        bound, p, table = copy.copy(self), len(data.names), self.factors
+    def sized_for(self, data: Observations) -> Self:
+        bound, p, table = super().sized_for(data), len(data.names), self.factors
         if isinstance(table, pd.DataFrame) and data.columns:
             table = table.rename(index=str)
             for name in (x for x in data.names if x not in table.index):
@@ -111,13 +110,16 @@ class DynamicFactor(Model, Estimable["FactorFit"]):
                 )
         if len(data) < 2 * k * self.lags + 3:
             raise DataError(f"{len(data)} times are too few for {k} factors with {self.lags} lags.")
-        bound.series, bound.mean = data.names, np.nanmean(data.values, axis=0)
+        bound.mean = np.nanmean(data.values, axis=0)
         return bound
 
+    def _mean(self, start: Array, std: Array) -> Constraint:
+        return Labelled(start, std / 2, self.series)
+
     def _principal_components(self, y: Array) -> Values:
-        """Each factor in turn is the first component of what its series have left."""
+        """Each factor in turn is the first component of what its series have left of y less its mean."""
         std, k = np.nanstd(y, axis=0), self.mask.shape[1]
-        rest, seen = np.nan_to_num(y - self.mean) / std, ~np.isnan(y)
+        rest, seen = np.nan_to_num(y) / std, ~np.isnan(y)
         factors, loadings = np.empty((len(y), k)), np.zeros(self.mask.shape)
         for j in np.argsort(-self.mask.sum(axis=0), kind="stable"):
             f = factors[:, j] = (
@@ -132,6 +134,36 @@ class DynamicFactor(Model, Estimable["FactorFit"]):
         noise = np.maximum((rest**2).sum(axis=0) / seen.sum(axis=0), 0.1) * std**2
         return {"loading": loadings[self.mask], "sigma2": noise} | self.split_dynamics(ar)
 
+    def _copying(self, y: Array, chosen: tuple[int, ...]) -> Values:
+        """Each factor is what one series has left, and the loadings are regressions on those."""
+        std, k = np.nanstd(y, axis=0), len(chosen)
+        z = np.nan_to_num(y) / std
+        factors = np.linalg.qr(z[:, chosen])[0] * len(y) ** 0.5
+        loadings = z.T @ factors / len(y)
+        ar = np.zeros((self.lags, k, k))
+        ar[0] = np.diag(np.clip((factors[1:] * factors[:-1]).mean(axis=0), -0.9, 0.9))
+        noise = np.maximum(1 - (loadings**2).sum(axis=1), 0.03) * std**2
+        loadings *= std[:, None] * np.sqrt(1 - np.diag(ar[0]) ** 2)
+        if self._rotates:  # the same model, turned so that it has the zeros
+            turn = np.linalg.qr(loadings[:k].T)[0]
+            loadings, ar = loadings @ turn, turn.T @ ar @ turn
+        return {"loading": loadings[self.mask], "sigma2": noise} | self.split_dynamics(ar)
+
+    @property
+    def _rotates(self) -> bool:
+        return self.dynamics == "var" and isinstance(self.factors, int)
+
+    def starts(self, y: Array) -> list[Values]:
+        (p, k), residuals = self.mask.shape, self.least_squares(y)[1]
+        # In an order that depends on the data and not on that of the columns.
+        z = np.nan_to_num(residuals / np.nanstd(residuals, axis=0))
+        order = [int(i) for i in np.argsort(-((z.T @ z) ** 2).sum(axis=0))]
+        most = _STARTS if p * k <= 60 else 0  # in a large panel no one series can pass for a factor
+        sets = (itertools.combinations if self._rotates else itertools.permutations)(order, k)
+        usable = [x for x in itertools.islice(sets, 50 * most) if self.mask[x, range(k)].any()]
+        picks = np.random.default_rng(0).permutation(len(usable))[:most]
+        return [self._copying(residuals, usable[i]) for i in picks]
+
     def split_dynamics(self, ar: Array) -> Values:
         if self.dynamics == "var":
             return {"ar": ar}
@@ -145,18 +177,19 @@ class DynamicFactor(Model, Estimable["FactorFit"]):
         )
 
     def parameters(self, y: Array) -> dict[str, Constraint]:
-        start, std = self._principal_components(y), np.nanstd(y, axis=0)
+        means, residuals = self.least_squares(y)
+        start, std = self._principal_components(residuals), np.nanstd(residuals, axis=0)
         rows, cols = self.mask.nonzero()
         labels = [f"{self.series[i]}_{self.names[j]}" for i, j in zip(rows, cols, strict=True)]
         noises = _Noises(start.pop("sigma2"), _FLOOR * std**2)
         noises.labels = self.series
         found = {
-            "loading": _Loadings(start.pop("loading"), std[rows] / 2, labels),
+            "loading": Labelled(start.pop("loading"), std[rows] / 2, labels),
             "sigma2": noises,
         }
         if self.dynamics == "var":
-            return found | {"ar": StableMatrices(start["ar"], np.ones(len(self.names)))}
-        return found | {name: Stationary(phi) for name, phi in start.items()}
+            return found | {"ar": StableMatrices(start["ar"], np.ones(len(self.names)))} | means
+        return found | {name: Stationary(phi) for name, phi in start.items()} | means
 
     def system(self, values: Values) -> StateSpace:
         k = len(self.names)
@@ -164,7 +197,8 @@ class DynamicFactor(Model, Estimable["FactorFit"]):
         Z[:, :k][self.mask] = values["loading"]
         names = [name + f"_lag{j}" * (j > 0) for j in range(self.lags) for name in self.names]
         T, R = companion(self._joined(values)), np.eye(k * self.lags, k)
-        return StateSpace(Z=Z, d=self.mean, H=values["sigma2"], T=T, R=R, Q=1.0, names=names)
+        d = self.means({"mean": self.mean} | values)
+        return StateSpace(Z=Z, d=d, H=values["sigma2"], T=T, R=R, Q=1.0, names=names)
 
     def components(self, values: Values) -> dict[str, Array]:
         return dict(
@@ -179,16 +213,27 @@ class DynamicFactor(Model, Estimable["FactorFit"]):
         iterations: int,
     ) -> "FactorFit":
         model = self.sized_for(data)
-        space = Space(model.parameters(data.values), fixed)
+        constraints = model.parameters(data.values)
+        sample = (
+            {}
+            if self.X is not None or "mean" in fixed
+            else dict(zip(constraints["mean"].names("mean"), model.mean, strict=True))
+        )
+        space = Space(constraints, sample | dict(fixed))
         values, path = model.by_em(space, data)
         objective = _Score(space, model, data)
-        points = [space.point(x) for x in [values] + [start] * bool(start)]
-        best = max((climb(objective, x, iterations) for x in points), key=lambda end: end[0])[1]
-        if not fixed:
-            best = space.point(model.signed(space.values(best)))
-        optimum = maximize(objective, [best], iterations=iterations)
+        guesses = [values, *model.starts(data.values)]
+        if any(name.startswith("loading") for name in space.fixed_names):  # the signs then matter
+            guesses += [x | {"loading": -x["loading"]} for x in guesses]
+        others = promising(objective, [space.point(x) for x in guesses[1:]], _KEPT)
+        points = [*(space.point(x) for x in [start] * bool(start) + [values]), *others]
+        optimum = search(objective, points, iterations=iterations, random=8 * bool(others))
+        if not any(name.startswith(("loading", "ar")) for name in space.fixed_names):
+            signed = space.point(model.signed(optimum.values))
+            if not np.allclose(space.report(signed), space.report(optimum.x), 1e-6, 0):
+                optimum = replace(maximize(objective, signed, iterations), starts=optimum.starts)
         result = FactorFit(model, data, optimum, model.system(optimum.values))
-        result.em_path = path
+        result.em_path, result.plugged_in = path, tuple(x for x in sample if x not in fixed)
         return result
 
     def by_em(self, space: Space, data: Observations) -> tuple[Values, Array]:
@@ -228,7 +273,7 @@ class _Score(Likelihood):
 
     def score(self, x: Array, rough: bool = False) -> tuple[float, Array]:
         system, k = self.system(x), len(self.model.names)
-        value, scores = matrix_scores(system, self.data, ("Z", "H", "T", "P1"))
+        value, scores = matrix_scores(system, self.data, ("Z", "H", "T", "P1", "d"))
         # P1 = T P1 T' + RQR' also moves with T; the adjoint equation carries its score over.
         adjoint, T = np.zeros((system.m, system.m)), system.T[0]
         stationary_moments(
@@ -241,15 +286,13 @@ class _Score(Likelihood):
         )
         of_T = (scores["T"][0] + 2 * adjoint @ T @ system.P1)[:k]
         natural = self.model.split_dynamics(of_T.reshape(k, -1, k).transpose(1, 0, 2))
+        natural["loading"] = scores["Z"][0, :, :k][self.model.mask]
+        natural["sigma2"], natural["mean"] = np.diag(scores["H"][0]), scores["d"].sum(axis=0)
+        if self.model.regressors:
+            natural["beta"] = scores["d"].T @ self.model.regressors.values
         gradient = np.empty(len(x))
         for name, (constraint, at) in self.space.free.items():
-            if name == "loading":
-                gradient[at] = scores["Z"][0, :, :k][self.model.mask] * constraint.scale
-            elif isinstance(constraint, Variances):
-                gradient[at] = np.diag(scores["H"][0]) * constraint.slope(x[at])
-            else:
-                slope = jacobian(constraint.constrain, x[at])
-                gradient[at] = np.tensordot(natural[name], slope, natural[name].ndim)
+            gradient[at] = constraint.gradient(x[at], natural[name])
         return value, gradient
 
 
@@ -258,6 +301,19 @@ class FactorFit(Fit):
 
     model: DynamicFactor
     em_path: Array = np.empty(0)
+
+    def _plugged_in_covariance(self) -> Array:
+        """Of the sample means: the model's autocovariances, summed over all pairs of times."""
+        Z, T, lagged, n = self.system.Z[0], self.system.T[0], self.system.P1, len(self.data)
+        total = lagged.copy()
+        for lag in range(1, n):
+            lagged = T @ lagged
+            total += (1 - lag / n) * (lagged + lagged.T)
+        counts = np.sqrt((~np.isnan(self.data.values)).sum(axis=0))
+        own = [i for i, name in enumerate(self.model.series) if f"mean_{name}" in self.plugged_in]
+        return np.asarray(
+            ((Z @ total @ Z.T + self.system.H[0]) / np.outer(counts, counts))[np.ix_(own, own)]
+        )
 
     @property
     def loadings(self) -> pd.DataFrame:

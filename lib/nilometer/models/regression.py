@@ -36,6 +36,7 @@ class Regression(Component):
         one_of(kind, "kind", ("fixed", "random_walk", "mean_reverting"))
         self.X, self.kind, self.series = X, kind, series
         self.variance, self.stationary = fixed_variance(variance), kind == "mean_reverting"
+        self.has_parameters = self.stationary
 
     def bound(self, data: Observations, intercept: bool) -> Component:
         bound = copy.copy(self)

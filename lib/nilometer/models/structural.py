@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from nilometer._checks import floats, must_fit, one_of
-from nilometer._jit import Array
+from nilometer._jit import Array, frozen
 from nilometer._tables import are_names, as_rows
 from nilometer.errors import DataError, ModelError
 from nilometer.estimation.constraints import Constraint, Covariance, Real, Values, Variance
@@ -22,9 +22,11 @@ from nilometer.estimation.model import Model, Specification, step_variance
 from nilometer.kalman.model import StateSpace
 from nilometer.kalman.observations import Observations
 from nilometer.kalman.regressors import Regressors, Table, shared_out
+from nilometer.kalman.start import stationary_moments
 from nilometer.models.components import (
     Block,
     Component,
+    Cycle,
     Level,
     Seasonal,
     SmoothTrend,
@@ -65,8 +67,9 @@ class Structural(Model):
         self.known: Array | None = None  # the variances; in a backtest they reach beyond the data
         self.series: tuple[str, ...] = ()
         self.rows = 0
-        self.fixed_blocks: dict[Component, Block] = {}  # only a stationary part's has parameters
-        self.linear_in_variances = not any(part.stationary for part in components)
+        self.template: StateSpace | None = None
+        self.fixed_blocks: dict[Component, Block] = {}
+        self.linear_in_variances = not any(part.has_parameters for part in components)
 
     # --- Fitting the model to its data ---
 
@@ -80,6 +83,7 @@ class Structural(Model):
 
     def _on(self, data: Observations, parts: list[Component], known: Array | None) -> "Structural":
         sized, times = copy.copy(self), data.axis.times
+        sized.template = None
         sized.series, sized.rows, sized.parts, sized.fixed_blocks = data.names, len(data), parts, {}
         sized.times, sized.known = None if times is None else times[: len(data)], known
         if known is not None and (bad := ~(known[: len(data)] >= 0) & ~np.isnan(data.values)).any():
@@ -174,6 +178,13 @@ class Structural(Model):
                         self._copies(part),
                         part.across,
                     )
+            if isinstance(part, Cycle) and "damping" not in part.known:
+                # As the damping nears 1 the shocks must vanish, along a narrow ridge. So the search
+                # moves the variance of the cycle itself, σ² / (1 - ρ²).
+                for name in self._variance_names(part.name, self._copies(part), part.across):
+                    if name in found:
+                        found[name] = type(found[name])(5 * found[name].start)  # type: ignore[call-arg]
+                        found[name].factor = part.shock_share
             for i in range(1, len(sizes)) if part.across == "shared" else ():
                 found[f"loading_{part.name}_{self.series[i]}"] = Real(
                     np.copysign(
@@ -219,7 +230,7 @@ class Structural(Model):
             loadings = np.eye(p)[:, self._copies(part)]
             for i in range(1, p) if part.across == "shared" else ():
                 loadings[i] = values[f"loading_{part.name}_{self.series[i]}"]
-            if part.stationary or part not in self.fixed_blocks:
+            if part.has_parameters or part not in self.fixed_blocks:
                 self.fixed_blocks[part] = part.block(values, gaps)
             yield part, self.fixed_blocks[part], loadings
             if part.across == "shared" and p > 1 and isinstance(part, Level | Trend):
@@ -262,10 +273,23 @@ class Structural(Model):
         if self.known is not None:
             H = H + np.fmax(self.known[: self.rows], 0)[:, :, None] * np.eye(p)
         R = np.eye(m)[:, noisy] if any(noisy) else np.zeros((m, 1))
-        Q, P1 = R.T @ Q @ R, None
-        if n > 1 and not all(diffuse):  # the first gap may be zero; the last is always one unit
-            P1 = StateSpace(Z=Z[0], H=0, T=T[-1], R=R, Q=Q[-1], diffuse=diffuse).P1
-        return StateSpace(Z=Z, H=H, T=T, R=R, Q=Q, P1=P1, diffuse=diffuse, names=names)
+        if self.template is None:
+            P1 = None
+            if n > 1 and not all(diffuse):  # the first gap may be zero; the last is always one unit
+                P1 = StateSpace(Z=Z[0], H=0, T=T[-1], R=R, Q=R.T @ Q[-1] @ R, diffuse=diffuse).P1
+            self.template = StateSpace(
+                Z=Z, H=H, T=T, R=R, Q=R.T @ Q @ R, P1=P1, diffuse=diffuse, names=names
+            )
+            return self.template
+        # A search builds thousands, so only the first is checked.
+        first, P1 = self.template, np.zeros((m, m))
+        T, Q, H = frozen(T), frozen(Q), H.reshape(-1, p, p)
+        if not (
+            all(diffuse)
+            or stationary_moments(T[-1], first.c[0], Q[-1], first.diffuse, np.zeros(m), P1)
+        ):
+            raise ModelError("A part that should be stationary has a unit root.")
+        return first.unchecked(Z=Z, H=H, T=T, Q=R.T @ Q @ R, RQR=Q, P1=P1).looked_over()
 
     def components(self, values: Values) -> dict[str, Array]:
         blocks, found, start = list(self._blocks(values)), dict[str, Array](), 0
@@ -277,6 +301,13 @@ class Structural(Model):
                 found[name][:, :, start : start + size] = _kron(np.eye(copies), output[:, None, :])
             start += size
         return found
+
+    def remarks_on(self, y: Array, values: Values) -> list[str]:
+        return [
+            f"The {x.name} never dies out. For an undamped cycle, use Cycle(damping=1)."
+            for x in self.parts
+            if isinstance(x, Cycle) and values.get(f"{x.name}_damping", 0) > 1 - 1e-5
+        ]
 
     def coefficient_states(self) -> list[str]:
         p = np.eye(len(self.series))
@@ -296,6 +327,8 @@ def _size(blocks: list[tuple[Component, Block, Array]]) -> int:
 
 def _kron(small: Array, stack: Array) -> Array:
     """The Kronecker product with each matrix in a stack."""
+    if small.size == 1:
+        return np.asarray(small.item() * stack)
     product = small[None, :, None, :, None] * stack[:, None, :, None, :]
     return product.reshape(len(stack), len(small) * stack.shape[1], -1)
 

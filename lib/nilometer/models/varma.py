@@ -6,29 +6,33 @@ With both AR and MA terms, different coefficients can describe nearly the same p
 forecasts are then sound, but single coefficients have large standard errors.
 """
 
+from typing import Any
+
 import numpy as np
 
 from nilometer._checks import whole
 from nilometer._jit import Array
 from nilometer.errors import DataError
-from nilometer.estimation.constraints import Constraint, Covariance, Real, StableMatrices, Values
-from nilometer.estimation.model import Model, step_variance
+from nilometer.estimation.constraints import Constraint, Covariance, StableMatrices, Values
 from nilometer.kalman.model import StateSpace
+from nilometer.models.means import WithMeans
 
 
-class VARMA(Model):
+class VARMA(WithMeans):
     """Stationary and invertible. Parameters ``mean``, ``ar`` (p, k, k), ``ma`` (q, k, k), ``cov``.
 
     A reported name such as ``ar1_2_3`` is lag 1, the equation of series 2, the effect of series 3.
+    With regressors ``X`` the mean is μ + B X[t], and ``beta`` is B (series, regressors).
     """
 
-    def __init__(self, p: int = 1, q: int = 0, *, constant: bool = True) -> None:
+    def __init__(self, p: int = 1, q: int = 0, *, constant: bool = True, X: Any = None) -> None:
+        self.X = X
         self.p, self.q, self.constant = whole(p, "p", 0), whole(q, "q", 0), bool(constant)
 
     def parameters(self, y: Array) -> dict[str, Constraint]:
-        (n, k), _ = y.shape, step_variance(y)  # which refuses a constant series
-        mean, std = np.nanmean(y, axis=0) * self.constant, np.nanstd(y, axis=0)
-        z = np.nan_to_num(y - mean) / std
+        (n, k), (found, residuals) = y.shape, self.least_squares(y)
+        std = np.nanstd(residuals, axis=0)
+        z = np.nan_to_num(residuals) / std
         lags = np.hstack(
             [np.zeros((n, 0)), *(np.pad(z, ((j + 1, 0), (0, 0)))[:n] for j in range(self.p))]
         )
@@ -38,7 +42,6 @@ class VARMA(Model):
             raise DataError(
                 "Some series is a combination of the others or of their past, or the data are too few."
             )
-        found: dict[str, Constraint] = {"mean": Real(mean, std)} if self.constant else {}
         if self.p:
             start = slopes.reshape(self.p, k, k).transpose(0, 2, 1) * std[:, None] / std
             found["ar"] = StableMatrices(start, std)
@@ -60,10 +63,13 @@ class VARMA(Model):
         T, R = np.eye(m, k=k), np.eye(m, k)
         T[: k * self.p, :k] = np.reshape(values.get("ar", ()), (-1, k))
         R[k : k * (self.q + 1)] = np.reshape(values.get("ma", ()), (-1, k))
-        return StateSpace(Z=np.eye(k, m), d=values.get("mean", 0.0), H=0, T=T, R=R, Q=values["cov"])
+        return StateSpace(Z=np.eye(k, m), d=self.means(values), H=0, T=T, R=R, Q=values["cov"])
 
     def components(self, values: Values) -> dict[str, Array]:
         return {}
+
+    def shock_names(self, system: StateSpace) -> tuple[str, ...]:
+        return self.series
 
     def __repr__(self) -> str:
         return f"VARMA({self.p}, {self.q})"

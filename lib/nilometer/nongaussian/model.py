@@ -15,9 +15,11 @@ from nilometer._checks import Seed, generator, one_of, whole
 from nilometer.errors import ModelError
 from nilometer.estimation.base import BaseFit
 from nilometer.estimation.constraints import DEGREES_OF_FREEDOM, Positive, Values, Variance
+from nilometer.estimation.fitting import proposals
 from nilometer.estimation.maximize import Objective, Optimum, maximize
 from nilometer.estimation.model import Estimable, Model, step_variance
 from nilometer.estimation.result import coefficient_table, component_panels, named_components
+from nilometer.estimation.search import search
 from nilometer.estimation.space import Space
 from nilometer.kalman import Estimate, Predictive, StateSpace
 from nilometer.kalman.estimate import Moments
@@ -98,10 +100,13 @@ class NonGaussian(Estimable["NonGaussianFit"]):
             mode = find_mode(system(values), data, self.family_at(values))
             return sample_around(mode, self.draws, self.seed, True).loglik
 
-        starts = [space.point(values) for values in [start] * bool(start) + [quiet, {}]]
-        optimum = maximize(Objective(space, laplace), starts, iterations=iterations)
+        starts, reserve = proposals(signal, space, y, start)
+        optimum = search(
+            Objective(space, laplace), [*starts, space.point(quiet)], reserve, iterations
+        )
         if self.draws:
-            optimum = maximize(Objective(space, simulated), [optimum.x], iterations=iterations)
+            found = maximize(Objective(space, simulated), optimum.x, iterations)
+            optimum = replace(found, starts=optimum.starts)
         return NonGaussianFit(self, data, optimum, signal, signal_values(optimum.values))
 
     def __repr__(self) -> str:

@@ -26,8 +26,9 @@ from nilometer.estimation.constraints import (
     Values,
 )
 from nilometer.estimation.fitting import fit
-from nilometer.estimation.maximize import UNFINISHED, Objective, jacobian, maximize
+from nilometer.estimation.maximize import Objective, jacobian
 from nilometer.estimation.model import Estimable
+from nilometer.estimation.search import search
 from nilometer.estimation.space import Space
 from nilometer.kalman import Estimate, Predictive
 from nilometer.kalman.observations import Observations
@@ -48,7 +49,11 @@ class ExactSV(Estimable["ExactFit"]):
 
     def sv(self, values: Values) -> SV:
         return SV(
-            values["sigma"], values["phi"], values["sigma_eta"], self.mu or 0.0, values.get("nu")
+            values["sigma"],
+            values["phi"],
+            values["sigma_eta"],
+            values.get("mu", self.mu or 0.0),
+            values.get("nu"),
         )
 
     def fitted_to(
@@ -59,7 +64,7 @@ class ExactSV(Estimable["ExactFit"]):
         iterations: int,
     ) -> "ExactFit":
         model = copy.copy(self)
-        mu = model.mu = mean_of_returns(data, self.mu)
+        mu = model.mu = mean_of_returns(data, fixed.get("mu", self.mu))
         rv = None if self.rv is None else one_column(self.rv, "rv", data)
         regressor = _log_rv(rv, data)
         squares = (data.values[:, 0] - mu) ** 2 * np.exp(-regressor)
@@ -74,18 +79,23 @@ class ExactSV(Estimable["ExactFit"]):
             parameters["nu"] = DEGREES_OF_FREEDOM
         if self.rv is not None:
             parameters["beta"] = Real(1.0, 0.2)
-        space = Space(parameters, fixed)
-        other = {"phi": 0.0 if self.rv is None else 0.95, "sigma_eta": 0.4}
-        likelihood = _Likelihood(space, model, data, regressor)
-        optimum = maximize(
-            likelihood, [space.point(start)], lambda: [space.point(other)], iterations
+        if self.mu is None:
+            parameters["mu"] = Real(mu)
+        space = Space(parameters, {**fixed, "mu": mu} if self.mu is None else fixed)
+        others = [{"phi": 0.0 if self.rv is None else 0.95, "sigma_eta": 0.4}]
+        # What RV leaves may be a faint, slow α, on a peak of its own.
+        faint = {"phi": 0.995, "sigma_eta": 0.015}
+        given = [*[start] * bool(start), {}, *[faint] * (self.rv is not None)]
+        optimum = search(
+            _Likelihood(space, model, data, regressor),
+            [space.point(x) for x in given],
+            lambda: [space.point(x) for x in others + [faint] * (self.rv is None)],
+            iterations,
+            random=3,
         )
-        if self.rv is not None:  # what RV leaves may be a faint, slow α, on a peak of its own
-            found = optimum.values | {"phi": 0.995, "sigma_eta": 0.015}
-            faint = space.point({name: found[name] for name in space.free})
-            again = maximize(likelihood, [faint], iterations=iterations)
-            optimum = again if again.loglik > optimum.loglik + UNFINISHED else optimum
-        return ExactFit(model, data, optimum, [rv] if rv else [])
+        result = ExactFit(model, data, optimum, [rv] if rv else [])
+        result.plugged_in = ("mu",) * (self.mu is None and "mu" not in fixed)
+        return result
 
     def __repr__(self) -> str:
         return f"SV with {'Student-t' if self.student else 'normal'} errors by exact ML"
@@ -132,12 +142,12 @@ class _Likelihood(Objective):
                 seen.sum() / 2 * (digamma((sv.nu + 1) / 2) - digamma(sv.nu / 2) - 1 / (sv.nu - 2))
             )
             slopes["nu"] = constant - tails / 2 + (excess + 1).sum() / (2 * (sv.nu - 2))
-        natural = np.array([slopes[name] for name in self.space.all])
+        natural = np.array([slopes.get(name, 0.0) for name in self.space.all])
         return found.loglik, natural @ jacobian(self.space.report, x)
 
 
 class ExactFit(BaseFit):
-    """Estimates of sigma, phi and sigma_eta; also nu for Student-t errors, and beta with RV."""
+    """Estimates of sigma, phi, sigma_eta and, unless given, mu; also nu for Student-t errors, and beta with RV."""
 
     model: ExactSV
 

@@ -1,6 +1,7 @@
 """Fit the members of the ETS family that suit a series, and choose among them."""
 
 import itertools
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -15,9 +16,11 @@ from nilometer.models.ets.likelihood import polished
 from nilometer.models.ets.member import SMOOTHING, Form, Member, Series
 from nilometer.models.ets.result import ETSFit
 
-# A model named in full also starts from a stiff and a restless guess. The automatic choice does
-# not: the slightly higher peaks found there forecast worse on the M1 and Tourism series.
+# Short series often have a second, higher peak at which the slope follows the last change. It
+# forecasts worse, so where the trend is chosen automatically, β stays below this.
+_MOST_BETA = 0.1
 _USUAL = {"alpha": 0.3, "beta": 0.03, "gamma": 0.07, "phi": 0.95}
+# A model named in full also starts from a stiff and a restless guess.
 _OTHERS = [
     {"alpha": 0.01, "beta": 0.001, "gamma": 0.01, "phi": 0.97},
     {"alpha": 0.8, "beta": 0.3, "gamma": 0.05, "phi": 0.85},
@@ -101,12 +104,6 @@ class ETS(Estimable[ETSFit]):
         iterations: int,
     ) -> ETSFit:
         y = observations(data, width=1).values[:, 0]
-        for argument, values in (("start", start), ("fixed", fixed)):
-            for name, value in values.items():
-                one_of(name, f"Each key of {argument}", SMOOTHING)
-                real(value, f"{argument}[{name!r}]", 0, 1, closed=argument == "fixed")
-        if np.nanmax(y) == np.nanmin(y):
-            raise DataError("y never changes, so its variance cannot be estimated.")
         period = self.period or data.axis.season
         forms, notes = self._forms(data, period)
         if self.period is None and self.letters.season == "Z" and period == 1 < data.axis.cycle:
@@ -114,29 +111,75 @@ class ETS(Estimable[ETSFit]):
                 f"No season was tried. These dates may have one: pass period={data.axis.cycle}."
             )
         series = Series(y, period)
-        members = [
-            Member(form, series, fixed) for form in forms if set(fixed) <= set(form.smoothing)
-        ]
-        if not members:
-            raise ModelError(f"{self!r} does not have all of {', '.join(fixed)}.")
+        _check_values(forms, period, start, fixed)
+        members = self._members(forms, series, fixed)
         needed = min(x.df for x in members) + 2
-        if series.n < needed:
+        constant = np.nanmax(y) == np.nanmin(y)
+        if (constant or series.n < needed) and not fixed and "Z" in self.letters[:2]:
+            # Nothing can be chosen, so the level is the mean.
+            members, needed = [Member(Form("A", "N", "N"), series, {"alpha": 0.0})], 0
+            cause = (
+                "y never changes"
+                if constant
+                else f"{series.n} observations are too few to choose a model"
+            )
+            notes.append(f"{cause}, so the forecast is its mean.")
+        elif constant and needed > 2:
+            raise DataError("y never changes, so its variance cannot be estimated.")
+        elif series.n < needed > 2:
             raise DataError(
                 f"{series.n} observations are too few for {self!r}, which needs {needed}."
             )
         guesses = [_USUAL] + [_USUAL | dict(start)] * bool(start) + _OTHERS * (len(members) == 1)
-        members = [x.estimate(guesses, iterations) for x in members if x.df + 2 <= series.n]
+        members = [
+            x.estimate(guesses, iterations)
+            for x in members
+            if x.df + 2 <= max(series.n, needed or 9)
+        ]
         members = sorted(
-            (x for x in members if len(x.x)), key=lambda x: x.criterion(self.criterion)
+            (x for x in members if x.squares < math.inf), key=lambda x: x.criterion(self.criterion)
         )
         if not members:
             raise DataError(
                 f"The forecasts of {self!r} turn negative on these data. Use an additive model."
             )
         optimum = polished(members[0])
+        best = members[0]
+        if "beta" in best.free and best.run(best.x)[2][1] > 0.999 * best.most_beta < 0.999:
+            name = "".join(best.form)
+            notes.append(
+                f"The automatic choice keeps beta at most {_MOST_BETA}; ETS({name!r}) does not."
+            )
         if members[0].exact:
             notes.append("The model reproduces the data exactly, so its intervals have no width.")
         return ETSFit(self, data, optimum, members, notes)
 
+    def _members(self, forms: list[Form], series: Series, fixed: Mapping[str, Any]) -> list[Member]:
+        """Those that have all the fixed parameters. If some have no others, that says which is meant."""
+        names = {form: set(form.names(series.period)) for form in forms}
+        suitable = [x for x in forms if set(fixed) | {"sigma2"} == names[x]]
+        members, problem = [], ModelError(f"{self!r} does not have all of {', '.join(fixed)}.")
+        for form in suitable or [x for x in forms if set(fixed) <= names[x]]:
+            try:
+                members.append(
+                    Member(form, series, fixed, _MOST_BETA if self.letters.trend == "Z" else 1.0)
+                )
+            except ModelError as error:
+                problem = error
+        if not members:
+            raise problem
+        return members
+
     def __repr__(self) -> str:
         return str(self.letters)
+
+
+def _check_values(
+    forms: list[Form], period: int, start: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> None:
+    known = tuple(dict.fromkeys([*SMOOTHING, *(x for form in forms for x in form.names(period))]))
+    for argument, values in (("start", start), ("fixed", fixed)):
+        for name, value in values.items():
+            one_of(name, f"Each key of {argument}", known)
+            limits = (0, 1) if name in SMOOTHING else (0,) if name == "sigma2" else ()
+            real(value, f"{argument}[{name!r}]", *limits, closed=True)

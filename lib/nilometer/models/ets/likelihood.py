@@ -1,6 +1,7 @@
 """A member's likelihood for the general optimiser, which polishes it and gives standard errors."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,21 +31,18 @@ class _Everything(Constraint):
         return np.asarray((value - self.origin) / self.scale)
 
     def names(self, name: str) -> list[str]:
-        form = self.member.form
-        return [
-            *form.smoothing,
-            "level0",
-            *["slope0"] * (form.trend != "N"),
-            *(f"season0_{j + 1}" for j in range(self.member.m)),
-        ]
+        return self.member.form.names(self.member.m)
+
+    def fixed_names(self, name: str) -> list[str]:
+        return list(self.member.fixed)
 
     def report(self, value: Any) -> Array:
-        member, unit = self.member, self.member.series.unit
+        member, form = self.member, self.member.form
         _, _, smoothing, path = member.run(value)
-        seasons = path[: member.m, 2] * (1 if member.form.season == "M" else unit)
-        states = path[0, : 1 + (member.form.trend != "N")] * unit
-        return np.concatenate(
-            (smoothing[np.isin(SMOOTHING, member.form.smoothing)], states, seasons)
+        states = np.append(path[0, : 1 + (form.trend != "N")], path[: member.m, 2]) * member.units
+        found = [*smoothing[np.isin(SMOOTHING, form.smoothing)], *states, member.variance_at(value)]
+        return np.array(
+            [member.fixed.get(*pair) for pair in zip(self.names(""), found, strict=True)]
         )
 
     def edges(self, x: Array) -> list[tuple[int, float]]:
@@ -61,9 +59,12 @@ class _Likelihood(Objective):
 
     def value(self, x: Array) -> float:
         residuals = self.member.run(self.constraint.constrain(x))[0]
-        return self.member.loglik_at(float(residuals @ residuals))
+        loss = self.member.loss_from_sigma2(self.constraint.constrain(x))
+        return self.member.loglik_at(float(residuals @ residuals)) - loss
 
     def score(self, x: Array) -> tuple[float, Array]:
+        if "sigma2" in self.member.fixed:
+            return super().score(x)
         residuals, jacobian, _, _ = self.member.run(self.constraint.constrain(x), True)
         squares = float(residuals @ residuals)
         slope = -self.member.series.n * (jacobian @ residuals) / squares
@@ -76,8 +77,8 @@ def polished(member: Member) -> Optimum:
     x = likelihood.space.point({})
     if member.exact:
         return Optimum(likelihood.space, x, member.loglik, True, [], np.diag(0 * x).copy)
-    optimum = maximize(likelihood, [x])
+    optimum = maximize(likelihood, x)
     member.x = optimum.values["x"]
     residuals = member.run(member.x)[0]
     member.squares = float(residuals @ residuals)
-    return optimum
+    return replace(optimum, starts=member.starts)

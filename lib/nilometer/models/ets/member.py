@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nilometer._jit import Array
+from nilometer.errors import ModelError
+from nilometer.estimation.search import SAME
 from nilometer.models.ets.recursions import PHI_HIGH, PHI_LOW, run
 
 SMOOTHING = ("alpha", "beta", "gamma", "phi")
@@ -21,6 +24,13 @@ class Form(NamedTuple):
     def __str__(self) -> str:
         return f"ETS({','.join(self)})"
 
+    def states(self, period: int) -> list[str]:
+        seasons = [f"season0_{j + 1}" for j in range(period * (self.season != "N"))]
+        return ["level0", *["slope0"] * (self.trend != "N"), *seasons]
+
+    def names(self, period: int) -> list[str]:
+        return [*self.smoothing, *self.states(period), "sigma2"]
+
     @property
     def smoothing(self) -> list[str]:
         present = True, self.trend != "N", self.season != "N", self.trend == "Ad"
@@ -31,7 +41,7 @@ class Series:
     """The data in units of their own size, with the start values that all members share."""
 
     def __init__(self, y: Array, period: int) -> None:
-        self.unit, self.period = float(np.nanmean(np.abs(y))), period
+        self.unit, self.period = float(np.nanmean(np.abs(y))) or 1.0, period
         self.y, self.n = y / self.unit, int(np.count_nonzero(y == y))
         self._starts: dict[tuple[bool, str], Array] = {}
 
@@ -51,7 +61,7 @@ class Series:
                 y = y / pattern[t % m] if season == "M" else y - pattern[t % m]
             first = y[: max(10, 2 * m * (season != "N"))]
             centred = t[: len(first)] - (len(first) - 1) / 2
-            slope = first @ centred / (centred @ centred) if trend else 0.0
+            slope = first @ centred / (centred @ centred or 1.0) if trend else 0.0
             line = [first.mean() - slope * (len(first) + 1) / 2, slope]
             self._starts[trend, season] = np.append(line[: 1 + trend], pattern[:-1])
         return self._starts[trend, season]
@@ -65,24 +75,75 @@ class Series:
 
 
 class Member:
-    def __init__(self, form: Form, series: Series, fixed: Mapping[str, Any]) -> None:
-        self.form, self.series = form, series
+    def __init__(
+        self, form: Form, series: Series, fixed: Mapping[str, Any], most_beta: float = 1.0
+    ) -> None:
+        self.form, self.series, self.most_beta = form, series, most_beta
         self.free = [name for name in form.smoothing if name not in fixed]
         self.m = series.period if form.season != "N" else 0
         slots = [self.free.index(name) if name in self.free else -1 for name in SMOOTHING]
         self._code = np.array(
             [form.error == "M", form.trend != "N", self.m, form.season == "M", *slots], np.intp
         )
+        given = {"beta": most_beta, **fixed}
         self._given = np.array(
-            [fixed.get(x, 0) if x in form.smoothing else x == "phi" for x in SMOOTHING], float
+            [given.get(x, 0) if x in form.smoothing else x == "phi" for x in SMOOTHING], float
         )
-        self.df = len(self.free) + 2 + (form.trend != "N") + max(self.m - 1, 0)  # with σ²
+        self.fixed, self._pinned = dict(fixed), self._states_with(fixed)
+        states = (
+            len(form.states(self.m)) - (self.m > 0)
+            if self._pinned is None
+            else self._pinned[1].shape[1]
+        )
+        self.df = len(self.free) + states + ("sigma2" not in fixed)
         self.x, self.squares = np.zeros(0), math.inf
+        self.ends: list[float] = []  # the log-likelihood that each start reached
+
+    @property
+    def units(self) -> Array:
+        """Of each first state. Multiplicative seasons have none."""
+        unit, seasons = self.series.unit, 1.0 if self.form.season == "M" else self.series.unit
+        return np.array([seasons if "season" in x else unit for x in self.form.states(self.m)])
+
+    def _states_with(self, given: Mapping[str, Any]) -> tuple[Array, Array] | None:
+        """The first states that have these values, as base + basis z; None if there are no such values."""
+        names = self.form.states(self.m)
+        rows = [i for i, name in enumerate(names) if name in given]
+        if not rows:
+            return None
+        from scipy.linalg import null_space
+
+        # The last season is not among the states: the seasons average 0, or 1.
+        links, offset = np.eye(len(names), len(names) - (self.m > 0)), np.zeros(len(names))
+        if self.m:
+            links[-1, len(names) - self.m :], offset[-1] = -1.0, self.m * (self.form.season == "M")
+        wanted = np.array([given[names[i]] for i in rows]) / self.units[rows] - offset[rows]
+        base = np.linalg.lstsq(links[rows], wanted)[0]
+        if not np.allclose(links[rows] @ base, wanted, 1e-6, 1e-6):
+            raise ModelError(
+                f"The seasons of {self.form} must average {int(self.form.season == 'M')}."
+            )
+        return base, null_space(links[rows])
+
+    def _free_states(self, states: Array, guess: Mapping[str, Any]) -> Array:
+        """The part of x for these first states, or for those in ``guess``."""
+        with suppress(ModelError):  # a guess that was meant for the other kind of season
+            if guessed := self._states_with(guess):
+                states = guessed[0] + guessed[1] @ (guessed[1].T @ states)
+        return states if self._pinned is None else self._pinned[1].T @ states
 
     def run(
         self, x: Array, derivatives: bool = False, y: Array | None = None
     ) -> tuple[Array, Array, Array, Array]:
-        return run(x, self.series.y if y is None else y, self._code, self._given, derivatives)
+        y, k = self.series.y if y is None else y, len(self.free)
+        if self._pinned is None:
+            return run(x, y, self._code, self._given, derivatives)
+        base, basis = self._pinned
+        residuals, jacobian, *rest = run(
+            np.append(x[:k], base + basis @ x[k:]), y, self._code, self._given, derivatives
+        )
+        jacobian = np.vstack((jacobian[:k], basis.T @ jacobian[k:])) if derivatives else jacobian
+        return residuals, jacobian, rest[0], rest[1]
 
     def estimate(self, guesses: list[dict[str, float]], iterations: int) -> "Member":
         """Maximum likelihood is least squares here, so Levenberg and Marquardt's method applies.
@@ -96,30 +157,51 @@ class Member:
             alpha = guess["alpha"]
             shares = {
                 "alpha": alpha,
-                "beta": guess["beta"] / alpha,
+                "beta": guess["beta"] / max(min(alpha, self.most_beta), 1e-9),
                 "gamma": guess["gamma"] / max(1 - alpha, 1e-9),
             }
             shares["phi"] = (guess["phi"] - PHI_LOW) / (PHI_HIGH - PHI_LOW)
-            x = np.append(
-                [math.asin(2 * min(max(shares[name], 0.01), 0.99) - 1) for name in self.free],
-                states,
-            )
+            limit = 0.0 if "level0" in guess else 0.01  # earlier estimates are taken as they are
+            angles = [
+                math.asin(2 * min(max(shares[name], limit), 1 - limit) - 1) for name in self.free
+            ]
+            x = np.append(angles, self._free_states(states, guess))
             if self.run(x)[0][0] >= 1e10:  # a forecast dips below zero
-                x[len(self.free) :] = self.series.flat_start(
-                    self.form.trend != "N", self.form.season
-                )
-            x, _, info, _, _ = leastsq(
-                lambda x: self.run(x)[0],
-                x,
-                Dfun=lambda x: self.run(x, True)[1],
-                col_deriv=True,
-                full_output=True,
-                ftol=1e-6,
-                maxfev=min(iterations, 60),
-            )
-            if (squares := float(info["fvec"] @ info["fvec"])) < min(self.squares, 1e19):
+                flat = self.series.flat_start(self.form.trend != "N", self.form.season)
+                x = np.append(angles, self._free_states(flat, {}))
+            if len(x):
+                x = leastsq(
+                    lambda x: self.run(x)[0],
+                    x,
+                    Dfun=lambda x: self.run(x, True)[1],
+                    col_deriv=True,
+                    full_output=True,
+                    ftol=1e-6,
+                    maxfev=min(iterations, 60),
+                )[0]
+            residuals = self.run(x)[0]
+            self.ends.append(self.loglik_at(squares := float(residuals @ residuals)))
+            if squares < min(self.squares, 1e19):
                 self.x, self.squares = x, squares
         return self
+
+    @property
+    def starts(self) -> tuple[int, int]:
+        return sum(x > max(self.ends) - SAME for x in self.ends), len(self.ends)
+
+    def variance_at(self, x: Array) -> float:
+        """The mean square of e, or of e / μ, in the data's own units."""
+        y = self.series.y
+        mu = self.run(x)[3][: len(y), 3]
+        errors = (y - mu) / mu if self.form.error == "M" else (y - mu) * self.series.unit
+        return float(np.nanmean(errors**2))
+
+    def loss_from_sigma2(self, x: Array) -> float:
+        """What the likelihood loses if σ² is fixed, and not at its best."""
+        if "sigma2" not in self.fixed or self.squares <= 1e-22:
+            return 0.0
+        ratio = self.variance_at(x) / max(self.fixed["sigma2"], 1e-300)
+        return self.series.n / 2 * (ratio - 1 - math.log(ratio))
 
     def loglik_at(self, squares: float) -> float:
         n, unit = self.series.n, self.series.unit
@@ -127,7 +209,7 @@ class Member:
 
     @property
     def loglik(self) -> float:
-        return self.loglik_at(self.squares)
+        return self.loglik_at(self.squares) - self.loss_from_sigma2(self.x)
 
     def criterion(self, name: str) -> float:
         n, k = self.series.n, self.df
@@ -144,8 +226,4 @@ class Member:
 
     @cached_property
     def sigma2(self) -> float:
-        """The mean square of e, or of e / μ, in the data's own units."""
-        y = self.series.y
-        mu = self.run(self.x)[3][: len(y), 3]
-        errors = (y - mu) / mu if self.form.error == "M" else (y - mu) * self.series.unit
-        return float(np.nanmean(errors**2))
+        return float(self.fixed["sigma2"]) if "sigma2" in self.fixed else self.variance_at(self.x)

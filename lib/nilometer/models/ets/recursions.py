@@ -47,7 +47,8 @@ def run(
     values, slopes = given.copy(), np.zeros((4, len(x)))
     low = max(TINY, given[1] if form[5] < 0 else 0.0)
     _between(x, form[4], low, 1 - max(TINY, given[2] if form[6] < 0 else 0.0), values, slopes, 0)
-    of_beta = _between(x, form[5], min(TINY, values[0]), values[0], values, slopes, 1)  # β ≤ α
+    most = min(values[0], given[1])  # β ≤ α, and a free β is at most the value given
+    of_beta = _between(x, form[5], min(TINY, most), most, values, slopes, 1) * (most == values[0])
     # γ ≤ 1 - α.
     of_gamma = _between(x, form[6], min(TINY, 1 - values[0]), 1 - values[0], values, slopes, 2)
     _between(x, form[7], PHI_LOW, PHI_HIGH, values, slopes, 3)

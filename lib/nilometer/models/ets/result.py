@@ -1,6 +1,7 @@
 """A fitted exponential smoothing model."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -34,15 +35,23 @@ class ETSFit(BaseFit):
         data: Observations,
         optimum: Optimum,
         members: list[Member],
-        remarks: list[str],
+        remarks: Sequence[str],
     ) -> None:
         self.name = str(members[0].form)
         super().__init__(self.name, data, optimum)
-        self._members, self._remarks, self._settings = members, remarks, model
+        self._members, self.remarks, self._settings = members, remarks, model
 
     @property
     def values(self) -> Values:
         return dict(self.params)
+
+    def _covariance(self) -> Array:
+        cov = super()._covariance()
+        # σ² is concentrated out, and in a long series uncorrelated with the rest.
+        cov[-1] = cov[:, -1] = np.where(np.isnan(np.diag(cov)), np.nan, 0.0)
+        estimated = "sigma2" not in self._members[0].fixed and self.sigma2 > 0
+        cov[-1, -1] = 2 * self.sigma2**2 / self.n if estimated else np.nan
+        return cov
 
     @property
     def df(self) -> int:
@@ -61,7 +70,7 @@ class ETSFit(BaseFit):
     @cached_property
     def _weights(self) -> Array:
         scores = np.array([x.criterion(self._settings.criterion) for x in self._members])
-        weights = np.exp((scores.min() - scores) / 2)
+        weights = np.exp((scores.min() - scores) / 2) if len(scores) > 1 else np.ones(1)
         return weights / weights.sum()
 
     @property
@@ -72,10 +81,6 @@ class ETSFit(BaseFit):
             for x in self._members
         }
         return pd.DataFrame.from_dict(rows, orient="index").assign(weight=self._weights)
-
-    @property
-    def notes(self) -> list[str]:
-        return super().notes + self._remarks
 
     @cached_property
     def _best(self) -> Track:
@@ -136,7 +141,7 @@ class ETSFit(BaseFit):
         if not track.valid:
             raise DataError(f"{self.name} needs values above zero, and the new data take it below.")
         optimum = replace(self.optimum, loglik=track.loglik)
-        return type(self)(self._settings, longer, optimum, self._members, self._remarks)
+        return type(self)(self._settings, longer, optimum, self._members, self.remarks)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return (

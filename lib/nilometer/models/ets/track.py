@@ -15,7 +15,11 @@ class Track:
         self.valid = bool(residuals[0] < 1e10)
         self.last = int(np.flatnonzero(y == y)[-1]) + 1  # missing values after it are forecast too
         # For forecasts, σ² is corrected for the parameters.
-        self.sigma2 = member.sigma2 * member.series.n / max(member.series.n - member.df + 1, 1)
+        self.sigma2 = (
+            member.sigma2
+            * member.series.n
+            / min(max(member.series.n - member.df + 1, 1), member.series.n)
+        )
 
     @property
     def states(self) -> Array:

@@ -6,6 +6,7 @@
 
 Where y[t] depends on earlier regimes too, the chain's state is a history (s[t], …, s[t-p]),
 numbered in base K with s[t] as the leading digit. A history has only K successors.
+For the kernels P may have a time axis, where P[t] leads from t to t + 1.
 """
 
 import math
@@ -21,7 +22,8 @@ from nilometer.errors import DataError, ModelError
 @kernel
 def forward(log_density: Array, P: Array, first: Array) -> tuple[float, Array, Array]:
     """The log-likelihood, and the predicted and filtered probabilities (n, states)."""
-    (n, states), K = log_density.shape, len(P)
+    (n, states), K = log_density.shape, P.shape[-1]
+    onward = P.reshape((-1, K, K))
     block = states // K
     predicted, filtered, loglik = np.zeros((n + 1, states)), np.empty((n, states)), 0.0
     for s in range(states):
@@ -39,32 +41,40 @@ def forward(log_density: Array, P: Array, first: Array) -> tuple[float, Array, A
         for s in range(states):
             filtered[t, s] /= total
             for j in range(K):
-                predicted[t + 1, j * block + s // K] += filtered[t, s] * P[s // block, j]
+                predicted[t + 1, j * block + s // K] += (
+                    filtered[t, s] * onward[min(t, len(onward) - 1), s // block, j]
+                )
     return loglik, predicted, filtered
 
 
 @kernel
 def backward(predicted: Array, filtered: Array, P: Array) -> tuple[Array, Array]:
     """The smoothed probabilities, and the expected number of moves between regimes."""
-    (n, states), K = filtered.shape, len(P)
+    (n, states), K = filtered.shape, P.shape[-1]
+    onward = P.reshape((-1, K, K))
     block = states // K
-    smoothed, moves = filtered.copy(), np.zeros((K, K))
+    smoothed, moves = filtered.copy(), np.zeros(onward.shape)
     for t in range(n - 2, -1, -1):
         for s in range(states):
             smoothed[t, s] = 0.0
             for j in range(K):
                 after = j * block + s // K
                 if predicted[t + 1, after] > 0.0:
-                    share = filtered[t, s] * P[s // block, j] / predicted[t + 1, after]
+                    share = (
+                        filtered[t, s]
+                        * onward[min(t, len(onward) - 1), s // block, j]
+                        / predicted[t + 1, after]
+                    )
                     smoothed[t, s] += share * smoothed[t + 1, after]
-                    moves[s // block, j] += share * smoothed[t + 1, after]
-    return smoothed, moves
+                    moves[min(t, len(onward) - 1), s // block, j] += share * smoothed[t + 1, after]
+    return smoothed, moves.reshape(P.shape)
 
 
 @kernel
 def viterbi(log_density: Array, P: Array, first: Array) -> Ints:
     """The single most probable sequence of states."""
-    (n, states), K = log_density.shape, len(P)
+    (n, states), K = log_density.shape, P.shape[-1]
+    onward = P.reshape((-1, K, K))
     block = states // K
     best, origin = np.empty((n + 1, states)), np.zeros((n + 1, states), np.intp)
     best.fill(-np.inf)
@@ -77,7 +87,7 @@ def viterbi(log_density: Array, P: Array, first: Array) -> Ints:
             if t == n - 1 and here > top:
                 top, path[t] = here, s
             for j in range(K):
-                after, move = j * block + s // K, P[s // block, j]
+                after, move = j * block + s // K, onward[min(t, len(onward) - 1), s // block, j]
                 if move > 0.0 and here + math.log(move) > best[t + 1, after]:
                     best[t + 1, after], origin[t + 1, after] = here + math.log(move), s
     for t in range(n - 1, 0, -1):
@@ -88,7 +98,8 @@ def viterbi(log_density: Array, P: Array, first: Array) -> Ints:
 @kernel
 def draw_path(filtered: Array, P: Array, uniform: Array) -> Ints:
     """A sequence of states given all the data: the last first, then each given the next."""
-    (n, states), K = filtered.shape, len(P)
+    (n, states), K = filtered.shape, P.shape[-1]
+    onward = P.reshape((-1, K, K))
     block = states // K
     path, summed = np.empty(n, np.intp), np.empty(states)
     for t in range(n - 1, -1, -1):
@@ -97,7 +108,10 @@ def draw_path(filtered: Array, P: Array, uniform: Array) -> Ints:
             if t == n - 1:
                 total += filtered[t, s]
             elif path[t + 1] % block == s // K:
-                total += filtered[t, s] * P[s // block, path[t + 1] // block]
+                total += (
+                    filtered[t, s]
+                    * onward[min(t, len(onward) - 1), s // block, path[t + 1] // block]
+                )
             summed[s] = total
         path[t] = 0
         while path[t] < states - 1 and summed[path[t]] <= uniform[t] * total:
@@ -138,11 +152,12 @@ def _start(first: Any, P: Array) -> Array:
 
 def simulate_chain(P: Any, n: int, seed: Seed = None) -> Ints:
     """A sequence of n regimes, counted from 0, that starts from the long-run distribution."""
-    P, path = transition_matrix(P), np.empty(whole(n, "n"), np.intp)
-    summed, chances = P.cumsum(axis=1), ergodic(P)[0].cumsum()
+    path = np.empty(whole(n, "n"), np.intp)
+    P = np.asarray(P) if np.ndim(P) == 3 else transition_matrix(P)[None]  # P[t] leads into t
+    summed, chances = P.cumsum(axis=2), ergodic(P[0])[0].cumsum()
     for t, u in enumerate(generator(seed).random(n)):
         path[t] = np.searchsorted(chances[:-1], u, side="right")
-        chances = summed[path[t]]
+        chances = summed[min(t + 1, len(P) - 1), path[t]]
     return path
 
 

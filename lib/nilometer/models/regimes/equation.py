@@ -21,10 +21,13 @@ from nilometer.models.regimes import chain
 class Parameters(NamedTuple):
     B: Array  # (K, 1 + regressors + lags): μ, β and φ of each regime
     sigma2: Array  # (K,)
-    P: Array  # (K, K)
+    P: Array  # (K, K); or if it varies (len(y), K, K), where P[t] leads into time t
 
     def reordered(self, order: Ints) -> "Parameters":
-        return Parameters(self.B[order], self.sigma2[order], self.P[np.ix_(order, order)])
+        return Parameters(self.B[order], self.sigma2[order], self.P[..., order[:, None], order])
+
+    def into(self, t: int) -> Array:
+        return self.P if self.P.ndim == 2 else self.P[min(t, len(self.P) - 1)]
 
 
 class Pass(NamedTuple):
@@ -144,21 +147,36 @@ class Equation:
             self.seen, np.log(2 * math.pi * variance) / 2
         )
 
+    def onward(self, P: Array) -> Array:
+        """P for the kernels, which count time from the first observation after the lags."""
+        return P if P.ndim == 2 else np.concatenate((P[self.lags + 1 : len(self.y)], P[:1]))
+
+    def _first_moves(self, P: Array) -> tuple[Ints, ...]:
+        """The entries of P that each first history has passed through."""
+        moves = self.histories[:, 1:], self.histories[:, :-1]
+        return moves if P.ndim == 2 else (np.arange(self.lags, 0, -1), *moves)
+
+    def _oldest(self) -> int:
+        """The time of the earliest regime that matters."""
+        return 0 if self.hamilton else self.lags
+
     def first(self, P: Array, oldest: Array | None = None) -> Array:
         """The probability of each history, by default in the long run."""
-        start = (chain.ergodic(P)[0] if oldest is None else oldest)[self.histories[:, -1]]
-        if not self.hamilton:
-            return start
-        return start * P[self.histories[:, 1:], self.histories[:, :-1]].prod(axis=1)
+        if oldest is None:
+            oldest = chain.ergodic(P if P.ndim == 2 else P[self._oldest()])[0]
+        start = oldest[self.histories[:, -1]]
+        return start * P[self._first_moves(P)].prod(axis=1) if self.hamilton else start
 
     def run(self, at: Parameters, oldest: Array | None = None) -> Pass:
-        residuals = self.residuals(at.B)
+        residuals, onward = self.residuals(at.B), self.onward(at.P)
         loglik, predicted, filtered = chain.forward(
-            self.log_density(residuals, at.sigma2), at.P, self.first(at.P, oldest)
+            self.log_density(residuals, at.sigma2), onward, self.first(at.P, oldest)
         )
-        smoothed, moves = chain.backward(predicted, filtered, at.P)
+        smoothed, moves = chain.backward(predicted, filtered, onward)
+        if at.P.ndim == 3:
+            moves = np.pad(moves[:-1], ((self.lags + 1, 0), (0, 0), (0, 0)))
         if self.hamilton:  # the first history holds moves too
-            np.add.at(moves, (self.histories[:, 1:], self.histories[:, :-1]), smoothed[0, :, None])
+            np.add.at(moves, self._first_moves(at.P), smoothed[0, :, None])
         return Pass(loglik, residuals, predicted, filtered, smoothed, moves)
 
     def by_regime(self, values: Array) -> Array:
@@ -190,9 +208,11 @@ class Equation:
         of_B = weighted.ravel() @ self.slopes(at.B).reshape(weighted.size, -1)
         counts, squares = self.sums(found.residuals, found.smoothed)
         sigma2 = at.sigma2[: len(counts)]
-        pi, Z = chain.ergodic(at.P)
+        pi, Z = chain.ergodic(at.into(self._oldest()))
         oldest = np.bincount(self.histories[:, -1], found.smoothed[0])
-        of_P = found.moves / at.P + np.outer(pi, Z @ (oldest / np.maximum(pi, 1e-300)))
+        of_P = found.moves / np.maximum(at.P, 1e-300)
+        of_first = of_P if at.P.ndim == 2 else of_P[self._oldest()]
+        of_first += np.outer(pi, Z @ (oldest / np.maximum(pi, 1e-300)))
         return found.loglik, of_B, (squares / sigma2 - counts) / (2 * sigma2), of_P
 
     def em_step(self, at: Parameters) -> tuple[float, Parameters]:

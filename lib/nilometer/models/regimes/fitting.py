@@ -20,6 +20,7 @@ from nilometer.models.regimes.equation import Equation, Parameters
 from nilometer.models.regimes.objective import Likelihood
 from nilometer.models.regimes.result import MarkovFit
 from nilometer.models.regimes.search import Search, collapse
+from nilometer.models.regimes.varying import VaryingLikelihood
 
 PARTS = ("mean", "variance", "ar", "regression")
 
@@ -30,6 +31,9 @@ class MarkovSwitching(Estimable[MarkovFit]):
     ``switching`` names those that do; by default all. ``form`` is "intercept", or "hamilton" for
     a mean that jumps at once. ``starts`` random starts are drawn from ``seed``. Regimes are
     numbered from 1 by rising variance, or if that does not switch, by rising mean.
+
+    With regressors in ``transitions``, the log-odds of each move into time t are linear in their
+    row t: ``odds1_2_x`` is the effect of x on moving from 1 to 2, against staying. Lag them yourself.
     """
 
     def __init__(
@@ -42,7 +46,11 @@ class MarkovSwitching(Estimable[MarkovFit]):
         form: str = "intercept",
         starts: int = 20,
         seed: Seed = 0,
+        transitions: Any = None,
     ) -> None:
+        if transitions is not None and regimes == 1:
+            raise ModelError("With one regime there are no transitions.")
+        self.transitions = transitions
         self.regimes, self.ar, self.X = whole(regimes, "regimes"), whole(ar, "ar", 0), X
         self.switching = (switching,) if isinstance(switching, str) else tuple(switching)
         for part in self.switching:
@@ -58,7 +66,7 @@ class MarkovSwitching(Estimable[MarkovFit]):
 
     def _likelihood(
         self, data: Observations, fixed: Mapping[str, Any]
-    ) -> tuple[Likelihood, Regressors | None]:
+    ) -> tuple[Likelihood, Regressors | None, Regressors | None]:
         y, K = observations(data, width=1).values[:, 0], self.regimes
         regressors = None if self.X is None else Regressors.of(self.X, data)
         names = regressors.names if regressors else ()
@@ -86,7 +94,11 @@ class MarkovSwitching(Estimable[MarkovFit]):
             raise DataError("y never changes, or its lags and regressors explain it exactly.")
         if rank < len(columns):
             raise DataError(f"Some of {', '.join(columns)} are collinear. Leave a regressor out.")
-        return Likelihood(equation, columns, fixed), regressors
+        if self.transitions is None:
+            return Likelihood(equation, columns, fixed), regressors, None
+        drivers = Regressors.of(self.transitions, data, argument="transitions")
+        W = np.column_stack((np.ones(len(y)), drivers.values))
+        return VaryingLikelihood(equation, columns, fixed, W, drivers.names), regressors, drivers
 
     def fitted_to(
         self,
@@ -95,12 +107,14 @@ class MarkovSwitching(Estimable[MarkovFit]):
         fixed: Mapping[str, Any],
         iterations: int,
     ) -> MarkovFit:
-        likelihood, regressors = self._likelihood(data, fixed)
+        likelihood, regressors, drivers = self._likelihood(data, fixed)
         equation, space = likelihood.equation, likelihood.space
         search = Search(likelihood.columns, self.starts, self._seed, iterations)
         own = [likelihood.parameters(space.values(space.point(start)))] if start else []
-        best = search.best(likelihood, own)[1]
-        optimum = maximize(likelihood, [likelihood.point(best)], iterations=iterations)
+        if space.size == 0:
+            optimum = maximize(likelihood, np.empty(0))
+        else:
+            optimum = (search.varying if drivers else search.best)(likelihood, own)
         found = likelihood.parameters(optimum.values)
 
         def collapsed(times: Ints) -> str:
@@ -120,7 +134,7 @@ class MarkovSwitching(Estimable[MarkovFit]):
             )
         if self.regimes > 1 and not fixed:
             smaller = Likelihood(replace(equation, K=self.regimes - 1), likelihood.columns, {})
-            gain = optimum.loglik - search.best(smaller)[0]
+            gain = optimum.loglik - smaller.equation.run(search.smaller(smaller.equation)).loglik
             if 2 * gain < (space.size - smaller.space.size) * np.log(equation.seen.sum()):
                 remarks.append(
                     f"BIC prefers one regime fewer: going from {self.regimes - 1} to {self.regimes} "
@@ -130,7 +144,7 @@ class MarkovSwitching(Estimable[MarkovFit]):
                 warnings.warn(
                     f"Two regimes are the same. {' '.join(remarks)}", NilometerWarning, stacklevel=3
                 )
-        return MarkovFit(self, data, optimum, likelihood, regressors, remarks)
+        return MarkovFit(self, data, optimum, likelihood, regressors, remarks, drivers)
 
     def __repr__(self) -> str:
         options = f", ar={self.ar}" * (self.ar > 0) + ", hamilton" * (self.form == "hamilton")
@@ -141,7 +155,7 @@ def _doubts(equation: Equation, at: Parameters) -> list[str]:
     doubts = [
         f"Regime {k + 1} is brief and has a tiny variance: it may be a chance alignment of points."
         for k in range(equation.K)
-        if at.P[k, k] < 0.5 and at.sigma2[k] < at.sigma2.max() / 50
+        if at.P[..., k, k].mean() < 0.5 and at.sigma2[k] < at.sigma2.max() / 50
     ]
     found = equation.run(at)
     errors = (found.smoothed * found.residuals / at.sigma2[equation.regime] ** 0.5).sum(axis=1)
@@ -155,7 +169,9 @@ def _doubts(equation: Equation, at: Parameters) -> list[str]:
 
 def select_regimes(y: Any, most: int = 3, **options: Any) -> pd.DataFrame:
     """The log-likelihood, AIC and BIC for 1 to ``most`` regimes. ``options`` describe the model."""
-    fits = {K: fit(MarkovSwitching(K, **options), y) for K in range(1, whole(most, "most") + 1)}
+    alone = {name: x for name, x in options.items() if name != "transitions"}
+    fits = {1: fit(MarkovSwitching(1, **alone), y)}
+    fits |= {K: fit(MarkovSwitching(K, **options), y) for K in range(2, whole(most, "most") + 1)}
     rows = {
         K: {"parameters": x.df, "loglik": x.loglik, "aic": x.aic, "bic": x.bic}
         for K, x in fits.items()

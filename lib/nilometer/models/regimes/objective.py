@@ -18,7 +18,7 @@ from nilometer.estimation.constraints import (
     sine,
     sine_edges,
 )
-from nilometer.estimation.maximize import Objective, jacobian
+from nilometer.estimation.maximize import Objective
 from nilometer.estimation.space import Space
 from nilometer.models.regimes.chain import transition_matrix
 from nilometer.models.regimes.equation import Equation, Parameters
@@ -50,6 +50,11 @@ class Transitions(Constraint):
             for row in rows
             for j in range(self.K - 1)
         ]
+
+    def from_report(self, numbers: list[float]) -> Array:
+        P = np.reshape(numbers, self.start.shape)
+        total = P.sum(axis=1, keepdims=True)
+        return P if np.allclose(total, 1, 0, 1e-12) else P / total  # after a change to some entries
 
     def edges(self, x: Array) -> list[tuple[int, float]]:
         return sine_edges(x)
@@ -89,7 +94,16 @@ class Likelihood(Objective):
         }
         variances = np.full(K if equation.variance_switches else 1, 1e3 * equation.floor)
         constraints["sigma2"] = _VarianceByRegime(variances, equation.floor)
-        self.space = Space(constraints | ({"p": Transitions(K)} if K > 1 else {}), fixed)
+        self.space = Space(constraints | self._transitions(), fixed)
+
+    def _transitions(self) -> dict[str, Constraint]:
+        return {"p": Transitions(self.equation.K)} if self.equation.K > 1 else {}
+
+    def _of_transitions(self, at: Parameters) -> Values:
+        return {"p": at.P}
+
+    def _transition_scores(self, at: Parameters, of_P: Array) -> Values:
+        return {"p": of_P}
 
     def parameters(self, values: Values) -> Parameters:
         ones = np.ones(self.equation.K)
@@ -97,7 +111,11 @@ class Likelihood(Objective):
         return Parameters(B, values["sigma2"] * ones, np.asarray(values.get("p", np.ones((1, 1)))))
 
     def named(self, at: Parameters) -> Values:
-        whole = dict(zip(self.columns, at.B.T, strict=True)) | {"sigma2": at.sigma2, "p": at.P}
+        whole = (
+            dict(zip(self.columns, at.B.T, strict=True))
+            | {"sigma2": at.sigma2}
+            | self._of_transitions(at)
+        )
         return {name: whole[name][: len(c.start)] for name, c in self.space.all.items()}
 
     def point(self, at: Parameters) -> Array:
@@ -109,16 +127,10 @@ class Likelihood(Objective):
         return self.equation.run(self.parameters(self.space.values(x))).loglik
 
     def score(self, x: Array) -> tuple[float, Array]:
-        value, of_B, of_sigma2, of_P = self.equation.score(self.parameters(self.space.values(x)))
-        gradient = np.empty(len(x))
-        for name, (constraint, at) in self.space.free.items():
-            if isinstance(constraint, Variances):
-                gradient[at] = of_sigma2 * constraint.slope(x[at])
-            elif name == "p":
-                gradient[at] = of_P.ravel() @ jacobian(constraint.constrain, x[at]).reshape(
-                    of_P.size, -1
-                )
-            else:
-                slots = self.equation.slots[: constraint.size, self.columns.index(name)]
-                gradient[at] = of_B[slots] * constraint.scale
-        return value, gradient
+        here = self.parameters(self.space.values(x))
+        value, of_B, of_sigma2, of_P = self.equation.score(here)
+        natural = {"sigma2": of_sigma2} | self._transition_scores(here, of_P)
+        for name, slots in zip(self.columns, self.equation.slots.T, strict=True):
+            natural[name] = of_B[slots[: len(self.space.all[name].start)]]
+        parts = [c.gradient(x[at], natural[name]) for name, (c, at) in self.space.free.items()]
+        return value, np.concatenate(parts)

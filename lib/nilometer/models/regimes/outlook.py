@@ -3,17 +3,27 @@
 import numpy as np
 
 from nilometer._jit import Array
-from nilometer.models.regimes.equation import Equation, Parameters
+from nilometer.models.regimes.equation import Equation, Parameters, Pass
 
 
 class Outlook:
     """From the last time at which the lags are all known, to the end of the ``design``."""
 
-    def __init__(self, equation: Equation, at: Parameters, predicted: Array, design: Array) -> None:
+    def __init__(self, equation: Equation, at: Parameters, found: Pass, design: Array) -> None:
         y, p = equation.y, equation.lags
         self.equation, self.at, self.design = equation, at, design
         self.last = next(t for t in range(len(y), p - 1, -1) if not np.isnan(y[t - p : t]).any())
-        self.chances = predicted[self.last - p]  # of each state of the chain
+        self.chances = found.predicted[0]  # of each state of the chain
+        if self.last > p:
+            self.chances = self._move(self.last) @ found.filtered[self.last - p - 1]
+
+    def _move(self, t: int) -> Array:
+        """The chance of each state at t, in a column for each state at t - 1."""
+        e, states = self.equation, np.arange(len(self.equation.regime))
+        move = np.zeros((len(states), len(states)))
+        for j in range(e.K):
+            move[j * (len(states) // e.K) + states // e.K, states] = self.at.into(t)[e.regime, j]
+        return move
 
     def moments(self) -> Array:
         """A row for each time: the mean and variance of y, then each regime's probability."""
@@ -23,9 +33,6 @@ class Outlook:
         # For each state of the chain, its probability × E[w w'], with w = (1, y[t], y[t-1], …).
         moments = self.chances[:, None, None] * np.outer(w, w)
         states, phi = len(moments), at.B[e.regime, design.shape[1] :]
-        move = np.zeros((states, states))
-        for j in range(e.K):
-            move[j * (states // e.K) + np.arange(states) // e.K, range(states)] = at.P[e.regime, j]
         A = np.tile(np.eye(len(w), k=-1), (states, 1, 1))
         A[:, 0, 0], A[:, 1, 1 : p + 1], rows = 1.0, phi, []
         for t in range(last, len(design)):
@@ -40,7 +47,7 @@ class Outlook:
                     *e.by_regime(moments[:, 0, 0]),
                 ]
             )
-            moments = np.tensordot(move, moments, 1)
+            moments = np.tensordot(self._move(t + 1), moments, 1)
         return np.array(rows)
 
     def paths(self, steps: int, draws: int, rng: np.random.Generator) -> Array:
@@ -55,7 +62,9 @@ class Outlook:
                 phi[:, j] * y[-1 - j] for j in range(e.lags)
             )
             y.append(mean + at.sigma2[regime] ** 0.5 * rng.standard_normal(draws))
-            following = (rng.random((draws, 1)) > at.P.cumsum(axis=1)[regime, :-1]).sum(axis=1)
+            following = (rng.random((draws, 1)) > at.into(t + 1).cumsum(axis=1)[regime, :-1]).sum(
+                axis=1
+            )
             state = following * (count // e.K) + state // e.K
         return np.transpose(y[-steps:])[:, :, None]
 

@@ -1,5 +1,6 @@
 """A fitted Markov switching model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -16,12 +17,13 @@ from nilometer.kalman import Predictive
 from nilometer.kalman.diagnostics import Test, chi_square
 from nilometer.kalman.estimate import Estimate
 from nilometer.kalman.observations import Observations
-from nilometer.kalman.regressors import Regressors
+from nilometer.kalman.regressors import Regressors, shared_out
 from nilometer.models.regimes import chain
 from nilometer.models.regimes.equation import Equation, Parameters, Pass
 from nilometer.models.regimes.gibbs import Posterior, Prior, gibbs
 from nilometer.models.regimes.objective import Likelihood
 from nilometer.models.regimes.outlook import Outlook
+from nilometer.models.regimes.varying import VaryingLikelihood, probabilities
 from nilometer.plots.panel import Curve, Panel, plain
 
 
@@ -41,10 +43,12 @@ class MarkovFit(BaseFit):
         optimum: Optimum,
         likelihood: Likelihood,
         regressors: Regressors | None,
-        remarks: list[str],
+        remarks: Sequence[str],
+        drivers: Regressors | None = None,
     ) -> None:
-        super().__init__(model, data, optimum, [regressors] if regressors else [])
-        self._likelihood, self._regressors, self._remarks = likelihood, regressors, remarks
+        super().__init__(model, data, optimum, [x for x in (regressors, drivers) if x])
+        self._likelihood, self._regressors, self.remarks = likelihood, regressors, remarks
+        self._drivers = drivers  # of the transitions
         self._equation: Equation = likelihood.equation
         self._at: Parameters = likelihood.parameters(optimum.values)
         self._index = data.index[self._equation.lags :]
@@ -54,28 +58,34 @@ class MarkovFit(BaseFit):
     def n(self) -> int:
         return int(self._equation.seen.sum())
 
-    @property
-    def notes(self) -> list[str]:
-        return super().notes + self._remarks
-
     @cached_property
     def _pass(self) -> Pass:
         return self._equation.run(self._at)
 
     @property
     def transition(self) -> pd.DataFrame:
-        """The probability of each column's regime next, given the row's now."""
-        return pd.DataFrame(self._at.P.copy(), self._labels, self._labels)
+        """The probability of each column's regime next, given the row's now. If it varies, its mean."""
+        P = self._at.P.reshape(-1, *self._at.P.shape[-2:]).mean(axis=0)
+        return pd.DataFrame(P, self._labels, self._labels)
+
+    @property
+    def transitions(self) -> pd.DataFrame:
+        """The probabilities that led into each time, as p1_1, p1_2, …."""
+        n, names = len(self.data), [f"p{i}_{j}" for i in self._labels for j in self._labels]
+        return pd.DataFrame(
+            np.broadcast_to(self._at.P.reshape(-1, len(names)), (n, len(names))).copy(),
+            self.data.index,
+            names,
+        )
 
     @property
     def regimes(self) -> pd.DataFrame:
         """Each regime's coefficients, standard deviation, expected duration and long-run share."""
+        P = self.transition.to_numpy()
         with np.errstate(divide="ignore"):
-            duration = 1 / (1 - np.diag(self._at.P))
+            duration = 1 / (1 - np.diag(P))
         table = pd.DataFrame(self._at.B, self._labels, self._likelihood.columns)
-        return table.assign(
-            std=self._at.sigma2**0.5, duration=duration, share=chain.ergodic(self._at.P)[0]
-        )
+        return table.assign(std=self._at.sigma2**0.5, duration=duration, share=chain.ergodic(P)[0])
 
     @property
     def durations(self) -> pd.Series:
@@ -98,7 +108,9 @@ class MarkovFit(BaseFit):
     def path(self) -> pd.Series:
         """The single most probable sequence of regimes."""
         e, at = self._equation, self._at
-        states = chain.viterbi(e.log_density(self._pass.residuals, at.sigma2), at.P, e.first(at.P))
+        states = chain.viterbi(
+            e.log_density(self._pass.residuals, at.sigma2), e.onward(at.P), e.first(at.P)
+        )
         return pd.Series(e.regime[states] + 1, self._index, name="regime")
 
     def fitted(self, kind: str = "smoothed") -> Estimate:
@@ -146,18 +158,32 @@ class MarkovFit(BaseFit):
         statistic = float(gaps @ np.linalg.solve(cov, gaps))
         return Test(statistic, chi_square(statistic, len(gaps)))
 
-    def _design(self, longer: Observations, X: Any) -> tuple[Array, Regressors | None]:
-        regressors = self._regressors and self._regressors.continued(longer, X)
-        return np.column_stack(
-            (np.ones(len(longer)), *(regressors.values.T if regressors else ()))
-        ), regressors
+    def _continued(self, longer: Observations, X: Any) -> tuple[Regressors | None, ...]:
+        """The regressors of the equation, and those of the transitions. ``X`` holds both."""
+        shares = iter(shared_out(X, list(self.regressors)))
+        return tuple(
+            x and x.continued(longer, next(shares)) for x in (self._regressors, self._drivers)
+        )
 
     def _over(self, longer: Observations, X: Any) -> Self:
-        design, regressors = self._design(longer, X)
-        equation = replace(self._equation, y=longer.values[:, 0], X=design)
-        optimum = replace(self.optimum, loglik=equation.run(self._at).loglik)
-        likelihood = Likelihood(equation, self._likelihood.columns, {})
-        return type(self)(self.model, longer, optimum, likelihood, regressors, self._remarks)
+        regressors, drivers = self._continued(longer, X)
+        equation = replace(
+            self._equation, y=longer.values[:, 0], X=_design(regressors, len(longer))
+        )
+        likelihood, columns = (
+            Likelihood(equation, self._likelihood.columns, {}),
+            self._likelihood.columns,
+        )
+        if drivers:
+            likelihood = VaryingLikelihood(
+                equation, columns, {}, _design(drivers, len(longer)), drivers.names
+            )
+        optimum = replace(
+            self.optimum, loglik=equation.run(likelihood.parameters(self.values)).loglik
+        )
+        return type(self)(
+            self.model, longer, optimum, likelihood, regressors, self.remarks, drivers
+        )
 
     def forecast(self, steps: int = 1, X: Any = None) -> RegimeForecast:
         """Regime probabilities, and the mean and variance of y, for the next ``steps`` times."""
@@ -169,9 +195,11 @@ class MarkovFit(BaseFit):
 
     def _forecast(self, steps: int, X: Any) -> tuple[RegimeForecast, Outlook]:
         longer = self._ahead(steps, X)
-        outlook = Outlook(
-            self._equation, self._at, self._pass.predicted, self._design(longer, X)[0]
-        )
+        (regressors, drivers), at = self._continued(longer, X), self._at
+        if drivers:
+            W = _design(drivers, len(longer))
+            at = at._replace(P=probabilities(self.values["odds"], W, self._equation.K))
+        outlook = Outlook(self._equation, at, self._pass, _design(regressors, len(longer)))
         table, index = outlook.moments()[-steps:], longer.index[-steps:]
         observation = Estimate.scalar(table[:, 0], table[:, 1], index, self.data.names[0])
         return RegimeForecast(pd.DataFrame(table[:, 2:], index, self._labels), observation), outlook
@@ -180,7 +208,7 @@ class MarkovFit(BaseFit):
         """Columns ``y`` and ``regime``, drawn from the fitted model, going on from the data's first values."""
         e, at, p = self._equation, self._at, self._equation.lags
         n = len(e.y) if n is None else whole(n, "n", p + 1)
-        if self._regressors is not None and n > len(e.y):
+        if self.regressors and n > len(e.y):
             raise ModelError(f"The regressors cover only {len(e.y)} times.")
         design, rng = np.ones((n, 1)) if self._regressors is None else e.X[:n], generator(seed)
         path = chain.simulate_chain(at.P, n, rng)
@@ -205,7 +233,9 @@ class MarkovFit(BaseFit):
         prior: Prior | None = None,
     ) -> Posterior:
         """Sample the posterior, with ``draws`` in each chain after ``burn``. See :class:`Prior`."""
-        if self.optimum.space.fixed:
+        if self._drivers:
+            raise ModelError("The Gibbs sampler is for constant transition probabilities.")
+        if self.optimum.space.fixed_names:
             raise ModelError(
                 "The Gibbs sampler draws every parameter; fit the model without fixed=."
             )
@@ -236,3 +266,7 @@ class MarkovFit(BaseFit):
             volatility = pd.Series(fitted.std[:, 0], fitted.index)
             panels.append(Panel("Volatility", "standard deviation", {"": volatility}))
         return panels
+
+
+def _design(regressors: Regressors | None, n: int) -> Array:
+    return np.column_stack((np.ones(n), *(regressors.values.T if regressors else ())))

@@ -2,19 +2,21 @@
 
 The likelihood has many local maxima, and is unbounded where a regime's variance shrinks onto a
 few observations. So EM runs from many starts, among them the fits of the models that this one
-nests; a quasi-Newton search finishes the best; and ends with a collapsed variance are set aside.
+nests. The best go to the search that all models share, which sets aside any collapsed end.
 """
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from nilometer._jit import Ints
+from nilometer._jit import Array, Ints
 from nilometer._progress import progress
 from nilometer.errors import DataError
-from nilometer.estimation.maximize import climb
+from nilometer.estimation.maximize import Optimum, maximize
+from nilometer.estimation.search import NoMaximum, promising, search
 from nilometer.models.regimes.equation import Equation, Parameters
 from nilometer.models.regimes.objective import Likelihood
 
@@ -34,47 +36,75 @@ class Search:
 
     def __init__(self, columns: list[str], starts: int, seed: int, iterations: int) -> None:
         self.columns, self.starts, self.seed, self.iterations = columns, starts, seed, iterations
-        self.known: dict[tuple[Any, ...], tuple[float, Parameters]] = {}
+        self.known: dict[tuple[Any, ...], Parameters] = {}
         self.collapsed: tuple[float, Ints] | None = None  # the best end that was set aside
 
     def best(
-        self, likelihood: Likelihood, own: Collection[Parameters] = ()
-    ) -> tuple[float, Parameters]:
+        self, likelihood: Likelihood, own: Collection[Parameters] = (), thorough: bool = True
+    ) -> Optimum:
         e = likelihood.equation
-        key = e.K, e.lags, e.X.shape[1], e.switches, e.variance_switches
-        if key in self.known:
-            return self.known[key]
-        nested = [(e.run(at).loglik, at) for at in self._nested(e)]
-        self.collapsed = None
+        # A short series has many more peaks, and costs little to search.
+        short = bool(thorough and e.K > 1 and e.seen.sum() < 150)
+        nested = sorted(self._nested(e, short), key=lambda at: -e.run(at).loglik)
         rng = np.random.default_rng(self.seed)
-        randoms = [_random_start(likelihood, rng, i) for i in range(self.starts if e.K > 1 else 1)]
-        splits = [_nudged(likelihood, at, rng) for _, at in nested]
+        count = self.starts if e.K > 1 else 1
+        randoms = [_random_start(likelihood, rng, i) for i in range(count * (1 + short))]
+        randoms += [_from_a_few(likelihood, rng, i) for i in range(3 * count * short)]
+        splits = [_nudged(likelihood, at, rng) for at in nested]
+        self.collapsed = None
         # A few EM steps tell the promising starts; those get more, and the best of those the search.
         field = self._survivors(e, progress([*randoms, *splits], "Starts"), 4)
-        field = self._survivors(
-            e, [at for _, at in field[: max(3, self.starts // 4) * (e.K - 1) + 1]], 15
+        kept = len(field) if short else max(3, count // 4) * (e.K - 1) + 1
+        field = self._survivors(e, [at for _, at in field[:kept]], 15)
+        distinct = [i == 0 or field[i - 1][0] - value > 0.05 for i, (value, _) in enumerate(field)]
+        leaders = [at for _, at in compress(field, distinct)][: count if short else 2 * e.K - 1]
+        seconds = [at for (_, at), new in zip(field, distinct, strict=True) if not new][:1]
+        # EM is blind to the first regime's probability, which in a short series moves the peaks.
+        direct = randoms[: count * short]
+        return self.among(
+            likelihood, [*own, *leaders, *seconds, *nested[:1], *direct] or randoms[:1]
         )
-        leaders = [x for i, x in enumerate(field) if not i or field[i - 1][0] - x[0] > 0.05][
-            : 2 * e.K - 1
-        ]
-        ends = [] if likelihood.space.fixed else [x for x in nested if collapse(e, x[1]) is None]
-        top = max(nested, key=lambda x: x[0], default=None)
-        behind = [top[1]] if top and (not field or field[0][0] < top[0]) else []
-        for at in [
-            *own,
-            *(at for value, at in leaders if value > leaders[0][0] - 3),
-            *behind,
-        ] or randoms[:1]:
-            value, x = climb(likelihood, likelihood.point(at), self.iterations)
-            at = likelihood.parameters(likelihood.space.values(x))
-            ends += [(value, at)] if self._proper(e, value, at) else []
-        if not ends:
+
+    def among(self, likelihood: Likelihood, starts: list[Parameters], random: int = 8) -> Optimum:
+        """The best proper end, with the regimes in order unless something is fixed."""
+        e, space = likelihood.equation, likelihood.space
+
+        def proper(value: float, x: Array) -> bool:
+            return self._proper(e, value, likelihood.parameters(space.values(x)))
+
+        try:
+            points = [likelihood.point(at) for at in starts]
+            found = search(
+                likelihood, points, iterations=self.iterations, random=random, proper=proper
+            )
+        except NoMaximum:
             raise DataError(
                 "At every maximum a regime's variance collapses. Look for outliers or equal values."
-            )
-        value, at = max(ends, key=lambda end: end[0])
-        self.known[key] = value, at if likelihood.space.fixed else at.reordered(e.order(at))
+            ) from None
+        at = likelihood.parameters(found.values)
+        if space.fixed_names or (np.diff(e.order(at)) > 0).all():
+            return found
+        ordered = maximize(likelihood, likelihood.point(at.reordered(e.order(at))), self.iterations)
+        return replace(ordered, starts=found.starts)
+
+    def smaller(self, e: Equation) -> Parameters:
+        key = e.K, e.lags, e.X.shape[1], e.switches, e.variance_switches
+        if key not in self.known:
+            columns = self.columns[: e.X.shape[1]] + [f"ar{j + 1}" for j in range(e.lags)]
+            likelihood = Likelihood(e, columns, {})
+            self.known[key] = likelihood.parameters(self.best(likelihood, thorough=False).values)
         return self.known[key]
+
+    def varying(self, likelihood: Likelihood, own: Collection[Parameters]) -> Optimum:
+        """With transitions that depend on regressors. Their best regimes need not be the usual ones."""
+        e, rng = likelihood.equation, np.random.default_rng(self.seed)
+        constant = self.smaller(e)
+        guesses = [likelihood.point(_random_start(likelihood, rng, i)) for i in range(self.starts)]
+        others = [
+            likelihood.parameters(likelihood.space.values(x))
+            for x in promising(likelihood, guesses, 8)
+        ]
+        return self.among(likelihood, [*own, constant, *others])
 
     def _proper(self, equation: Equation, value: float, at: Parameters) -> bool:
         times = collapse(equation, at)
@@ -103,16 +133,9 @@ class Search:
             )
         return sorted(ends, key=lambda end: -end[0])
 
-    def _nested(self, e: Equation) -> Iterator[Parameters]:
+    def _nested(self, e: Equation, every: bool) -> Iterator[Parameters]:
         """The fits of the next smaller models, written as parameters of this one."""
-        k = e.X.shape[1]
-
-        def best(smaller: Equation) -> Parameters:
-            columns = self.columns[: smaller.X.shape[1]] + [
-                f"ar{j + 1}" for j in range(smaller.lags)
-            ]
-            return self.best(Likelihood(smaller, columns, {}))[1]
-
+        k, best = e.X.shape[1], self.smaller
         if e.K == 1:
             return
         fewer = best(replace(e, K=e.K - 1))
@@ -126,6 +149,9 @@ class Search:
             shorter = replace(e, y=e.y[1:], X=e.X[1:], lags=e.lags - 1, switches=e.switches[:-1])
             at = best(replace(shorter, hamilton=e.hamilton and e.lags > 1))
             yield at._replace(B=np.pad(at.B, ((0, 0), (0, 1))))
+        if every and e.variance_switches and any(e.switches):
+            yield best(replace(e, variance_switches=False))
+            yield best(replace(e, switches=(False,) * len(e.switches)))
         rest = e.switches[:1] + e.switches[k:]
         if k > 1 and (any(rest) or e.variance_switches):
             at = best(replace(e, X=e.X[:, :1], switches=rest))
@@ -155,3 +181,21 @@ def _random_start(likelihood: Likelihood, rng: np.random.Generator, number: int)
     return _nudged(
         likelihood, Parameters(np.tile(b, (e.K, 1)), sigma2, P), rng, 1.0 if number % 2 else 0.3
     )
+
+
+def _from_a_few(likelihood: Likelihood, rng: np.random.Generator, number: int) -> Parameters:
+    """The first regime is that of a few observations: neighbours in time, or else in value."""
+    at, residuals = _random_start(likelihood, rng, number), likelihood.equation.least_squares[1]
+    e, size = likelihood.equation, int(rng.integers(3, max(len(residuals) // 2, 4)))
+    first = rng.integers(len(residuals) - size + 1)
+    order = np.argsort(residuals) if number % 2 else np.arange(len(residuals))
+    inside = np.isin(np.arange(len(residuals)), order[first : first + size])
+    B, sigma2, P = np.tile(e.least_squares[0], (e.K, 1)), at.sigma2.copy(), at.P.copy()
+    B[2:] = at.B[2:]
+    for k, members in enumerate((inside, ~inside)):
+        B[k, 0] += residuals[members].mean() * e.switches[0]
+        if e.variance_switches:
+            sigma2[k] = max(residuals[members].var(), 100 * e.floor)
+        stay = ((members[1:] & members[:-1]).sum() + 0.5) / (members[:-1].sum() + 1)
+        P[k] = np.where(np.arange(e.K) == k, stay, (1 - stay) / (e.K - 1))
+    return Parameters(B, sigma2, P)

@@ -1,0 +1,46 @@
+"""A fit's impulse responses, with bands for the error in its estimates."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from nilometer._checks import real
+from nilometer._jit import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ImpulseResponses:
+    """``values`` is (horizons, series, shocks), and ``draws`` holds the same for drawn parameters."""
+
+    values: Array
+    draws: Array
+    series: tuple[str, ...]
+    shocks: tuple[str, ...]
+
+    def interval(self, level: float = 0.9) -> tuple[Array, Array]:
+        tail = (1 - real(level, "level", 0, 1)) / 2
+        lower, upper = np.quantile(self.draws, [tail, 1 - tail], axis=0)
+        return lower, upper
+
+    def to_frame(self, level: float = 0.9) -> pd.DataFrame:
+        """A row for each shock, series and horizon."""
+        levels = {"shock": self.shocks, "series": self.series, "horizon": range(len(self.values))}
+        columns = zip(
+            ("response", "lower", "upper"), (self.values, *self.interval(level)), strict=True
+        )
+        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+        return pd.DataFrame({name: x.T.ravel() for name, x in columns}, index)
+
+    def plot(self, level: float = 0.9) -> "Figure":
+        """A panel for each of the first five series and four shocks."""
+        from nilometer.plots.responses import response_grid  # Matplotlib is slow to import
+
+        return response_grid(self.values, *self.interval(level), self.series, self.shocks, level)
+
+    def __repr__(self) -> str:
+        return f"<ImpulseResponses of {len(self.series)} series to {', '.join(self.shocks)}>"

@@ -1,0 +1,99 @@
+"""The search for the highest of several peaks, which all models share.
+
+A model proposes starts: guesses, and the models that it nests. Each is climbed. If the best end
+looks doubtful, a reserve of further starts is tried. If ends disagree, there are several peaks, and
+seeded random starts follow until a second one confirms the best.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nilometer._jit import Array
+from nilometer._progress import progress
+from nilometer.errors import ModelError
+from nilometer.estimation.maximize import NEGLIGIBLE, Objective, Optimum, climb, finish
+
+SAME = 0.01  # two ends this close in log-likelihood count as one peak
+_GLANCE = 12  # iterations that tell a promising start from the rest
+
+
+class Nested(NamedTuple):
+    """A smaller model. Its maximum, with the elements ``held`` of x as they are, is the real start."""
+
+    x: Array
+    held: Sequence[int]
+
+
+Start = Array | Nested
+End = tuple[float, Array]
+
+
+def search(
+    objective: Objective,
+    starts: Sequence[Start],
+    reserve: Callable[[], Iterable[Start]] = tuple,
+    iterations: int = 1000,
+    *,
+    random: int = 8,
+    proper: Callable[[float, Array], bool] | None = None,
+) -> Optimum:
+    """``random`` is the most random starts. An end that is not ``proper`` is set aside."""
+    first = starts[0].x if isinstance(starts[0], Nested) else starts[0]
+    if objective.space.size == 0:
+        return finish(objective, first, objective.value(first), iterations)
+    ends: list[End] = []
+
+    def explore(more: Iterable[Start]) -> None:
+        for start in progress(list(more), "Searching"):
+            value, x = _climbed(objective, start, iterations, ends)
+            ends.append((value if proper is None or proper(value, x) else -math.inf, x))
+
+    def reached(top: float) -> int:
+        return sum(value > top - SAME for value, _ in ends)
+
+    def best(so_far: Optimum | None) -> Optimum:
+        value, x = max(ends, key=lambda end: end[0])
+        if so_far is not None and value <= so_far.loglik + NEGLIGIBLE:
+            return so_far
+        return finish(objective, x, value, iterations)
+
+    explore(starts)
+    if all(value == -math.inf for value, _ in ends):
+        explore(reserve())
+    if all(value == -math.inf for value, _ in ends):
+        objective.score(first)  # raises the cause, if there is one
+        raise NoMaximum("The log-likelihood is not finite at the start. Give other start values.")
+    optimum = best(None)
+    if optimum.held or not optimum.converged or reached(optimum.loglik) < len(ends):
+        explore(reserve())
+        optimum = best(optimum)
+    rng = np.random.default_rng(0)
+    for _ in range(random):
+        top = max(optimum.loglik, *(value for value, _ in ends))
+        if reached(top) >= min(len(ends), 2):
+            break
+        explore([objective.space.scattered(first, rng)])
+    optimum = best(optimum)
+    return replace(optimum, starts=(max(reached(optimum.loglik), 1), len(ends)))
+
+
+class NoMaximum(ModelError):
+    """No start led to a proper end."""
+
+
+def _climbed(objective: Objective, start: Start, iterations: int, known: list[End]) -> End:
+    if isinstance(start, Nested):
+        start = climb(objective, start.x, iterations, held=start.held)[1]
+    return climb(objective, start, iterations, known=known)
+
+
+def promising(objective: Objective, starts: list[Array], keep: int) -> list[Array]:
+    """The best few of many starts, after a few steps from each."""
+    if len(starts) <= keep:
+        return starts
+    ends = [climb(objective, x, _GLANCE) for x in progress(starts, "Starts")]
+    return [x for _, x in sorted(ends, key=lambda end: -end[0])[:keep]]

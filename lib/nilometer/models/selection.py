@@ -1,0 +1,88 @@
+"""The choice of an ARIMA's orders."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nilometer._checks import one_of
+from nilometer._progress import progress
+from nilometer.errors import DataError
+from nilometer.estimation.fitting import arranged, fit
+from nilometer.estimation.result import Fit
+from nilometer.kalman.observations import Observations
+from nilometer.models.arima import ARIMA
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The ``best`` fit; all ``fits`` by (p, q, P, Q); and their criteria, best first."""
+
+    best: Fit
+    fits: dict[tuple[int, ...], Fit]
+    table: pd.DataFrame
+
+
+def select_arima(
+    y: Any,
+    order: tuple[int, int, int] = (3, 0, 3),
+    seasonal: tuple[int, int, int, int] | None = None,
+    *,
+    criterion: str = "aic",
+    **options: Any,
+) -> Selection:
+    """Fit every ARIMA with AR and MA orders up to those given, and choose by "aic" or "bic".
+
+    The differences are kept as given, since likelihoods of different differences do not
+    compare. Each fit also starts from the best model it nests, so it never ends below one.
+    ``options`` go to :class:`ARIMA`.
+    """
+    one_of(criterion, "criterion", ("aic", "bic"))
+    largest = ARIMA(order, seasonal, **options)
+    data = y if isinstance(y, Observations) else arranged(largest, y)  # the same rows for all
+    limits = [largest.sizes.get(name, 0) + 1 for name in ("ar", "ma", "sar", "sma")]
+    fits: dict[tuple[int, ...], Fit] = {}
+    left_out: list[DataError] = []
+    if np.nanmax(data.values) == np.nanmin(data.values):
+        fits[0, 0, 0, 0], limits = _without_noise(data), [0]
+    for key in progress(list(itertools.product(*map(range, limits))), "Orders"):
+        p, q, P, Q = key
+        model = ARIMA((p, order[1], q), seasonal and (P, seasonal[1], Q, seasonal[3]), **options)
+        nested = [x for orders, x in fits.items() if all(np.less_equal(orders, key))]
+        start = max(nested, key=lambda x: x.loglik).values if nested else {}
+        start |= {x: np.append(start.get(x, ()), np.zeros(k))[:k] for x, k in model.sizes.items()}
+        try:
+            found = fit(model, data, start=start)
+        except DataError as error:
+            if not fits:
+                raise
+            left_out.append(error)
+            continue
+        if (
+            not fits or found.n >= 2 * found.df
+        ):  # with fewer, a large model wins by fitting each value
+            fits[key] = found
+        else:
+            left_out.append(DataError(f"{found.n} observations are too few for {model!r}."))
+    rows = {key: (x.loglik, x.aic, x.bic, x.converged) for key, x in fits.items()}
+    table = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["loglik", "aic", "bic", "converged"]
+    )
+    table = table.set_axis(pd.MultiIndex.from_tuples(rows, names=list("pqPQ"))).sort_values(
+        criterion
+    )
+    if left_out:
+        fits[table.index[0]].remarks = [
+            f"{len(left_out)} model(s) were left out. The first: {left_out[0]}"
+        ]
+    return Selection(fits[table.index[0]], fits, table if seasonal else table.droplevel(["P", "Q"]))
+
+
+def _without_noise(data: Observations) -> Fit:
+    """For a series that never changes, or has one value: its forecast is that value."""
+    fixed = {"constant": np.nanmax(data.values), "sigma2": 0.0}
+    result = fit(ARIMA((0, 0, 0), constant=True), data, fixed=fixed)
+    result.remarks = ["y never changes, so its forecast is that value, with no interval."]
+    return result
