@@ -115,6 +115,16 @@ def test_a_larger_model_never_ends_below_one_it_nests(seed):
         assert full > nested - 1e-6
 
 
+def test_a_nested_model_without_a_proper_maximum_does_not_stop_the_larger_one():
+    y = np.random.default_rng(10).standard_t(6, 150)
+    with pytest.raises(nm.DataError, match=r"no proper maximum.*at position \d"):
+        nm.fit(MarkovSwitching(2, starts=2), y[1:])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nm.NilometerWarning)
+        two, one = (nm.fit(MarkovSwitching(k, 1, starts=2), y).loglik for k in (2, 1))
+    assert two > one
+
+
 def test_hamilton_1989():
     fit = nm.fit(MarkovSwitching(2, ar=4, switching="mean", form="hamilton"), rgnp)
     assert fit.loglik == approx(-181.26339, abs=5e-6) and fit.n == 131

@@ -55,29 +55,32 @@ def search(
     def reached(top: float) -> int:
         return sum(value > top - SAME for value, _ in ends)
 
-    def best(so_far: Optimum | None) -> Optimum:
-        value, x = max(ends, key=lambda end: end[0])
-        if so_far is not None and value <= so_far.loglik + NEGLIGIBLE:
-            return so_far
-        return finish(objective, x, value, iterations)
+    def best(so_far: Optimum | None) -> Optimum | None:
+        for i in sorted(range(len(ends)), key=lambda i: -ends[i][0]):
+            value, x = ends[i]
+            if value <= (-math.inf if so_far is None else so_far.loglik + NEGLIGIBLE):
+                break
+            found = finish(objective, x, value, iterations)
+            if proper is None or proper(found.loglik, found.x):
+                return found
+            ends[i] = -math.inf, x  # it was only resting on the way to an improper end
+        return so_far
 
     explore(starts)
-    if all(value == -math.inf for value, _ in ends):
-        explore(reserve())
-    if all(value == -math.inf for value, _ in ends):
-        objective.score(first)  # raises the cause, if there is one
-        raise NoMaximum("The log-likelihood is not finite at the start. Give other start values.")
     optimum = best(None)
-    if optimum.held or not optimum.converged or reached(optimum.loglik) < len(ends):
+    if not optimum or optimum.held or not optimum.converged or reached(optimum.loglik) < len(ends):
         explore(reserve())
         optimum = best(optimum)
+    if optimum is None:
+        objective.score(first)  # raises the cause, if there is one
+        raise NoMaximum("The log-likelihood is not finite at the start. Give other start values.")
     rng = np.random.default_rng(0)
     for _ in range(random):
         top = max(optimum.loglik, *(value for value, _ in ends))
         if reached(top) >= min(len(ends), 2):
             break
         explore([objective.space.scattered(first, rng)])
-    optimum = best(optimum)
+    optimum = best(optimum) or optimum
     return replace(optimum, starts=(max(reached(optimum.loglik), 1), len(ends)))
 
 

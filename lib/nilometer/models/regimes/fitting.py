@@ -111,11 +111,6 @@ class MarkovSwitching(Estimable[MarkovFit]):
         equation, space = likelihood.equation, likelihood.space
         search = Search(likelihood.columns, self.starts, self._seed, iterations)
         own = [likelihood.parameters(space.values(space.point(start)))] if start else []
-        if space.size == 0:
-            optimum = maximize(likelihood, np.empty(0))
-        else:
-            optimum = (search.varying if drivers else search.best)(likelihood, own)
-        found = likelihood.parameters(optimum.values)
 
         def collapsed(times: Ints) -> str:
             places = [data.where(self.ar + t) for t in times]
@@ -125,6 +120,17 @@ class MarkovSwitching(Estimable[MarkovFit]):
                 "of equal values, set it to NaN; or keep the variance from switching."
             )
 
+        if space.size == 0:
+            optimum = maximize(likelihood, np.empty(0))
+        else:
+            try:
+                optimum = (search.varying if drivers else search.best)(likelihood, own)
+            except DataError:
+                if search.collapsed is None:
+                    raise
+                cause = collapsed(search.collapsed[1])
+                raise DataError(f"{self!r} has no proper maximum: {cause}") from None
+        found = likelihood.parameters(optimum.values)
         if not fixed and (times := collapse(equation, found)) is not None:
             raise DataError(f"{self!r} has no proper maximum: {collapsed(times)}")
         remarks = _doubts(equation, found)

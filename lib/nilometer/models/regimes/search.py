@@ -6,6 +6,7 @@ nests. The best go to the search that all models share, which sets aside any col
 """
 
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -39,12 +40,10 @@ class Search:
         self.known: dict[tuple[Any, ...], Parameters] = {}
         self.collapsed: tuple[float, Ints] | None = None  # the best end that was set aside
 
-    def best(
-        self, likelihood: Likelihood, own: Collection[Parameters] = (), thorough: bool = True
-    ) -> Optimum:
+    def best(self, likelihood: Likelihood, own: Collection[Parameters] = ()) -> Optimum:
         e = likelihood.equation
         # A short series has many more peaks, and costs little to search.
-        short = bool(thorough and e.K > 1 and e.seen.sum() < 150)
+        short = bool(e.K > 1 and e.seen.sum() < 150)
         nested = sorted(self._nested(e, short), key=lambda at: -e.run(at).loglik)
         rng = np.random.default_rng(self.seed)
         count = self.starts if e.K > 1 else 1
@@ -61,11 +60,13 @@ class Search:
         seconds = [at for (_, at), new in zip(field, distinct, strict=True) if not new][:1]
         # EM is blind to the first regime's probability, which in a short series moves the peaks.
         direct = randoms[: count * short]
-        return self.among(
-            likelihood, [*own, *leaders, *seconds, *nested[:1], *direct] or randoms[:1]
-        )
+        starts = [*own, *leaders, *seconds, *nested[:1], *direct] or randoms[:1]
+        # Among the nested fits is one regime twice, from which no variance collapses.
+        return self.among(likelihood, starts, reserve=nested[1:] * short)
 
-    def among(self, likelihood: Likelihood, starts: list[Parameters], random: int = 8) -> Optimum:
+    def among(
+        self, likelihood: Likelihood, starts: list[Parameters], reserve: Collection[Parameters] = ()
+    ) -> Optimum:
         """The best proper end, with the regimes in order unless something is fixed."""
         e, space = likelihood.equation, likelihood.space
 
@@ -75,7 +76,11 @@ class Search:
         try:
             points = [likelihood.point(at) for at in starts]
             found = search(
-                likelihood, points, iterations=self.iterations, random=random, proper=proper
+                likelihood,
+                points,
+                lambda: map(likelihood.point, reserve),
+                self.iterations,
+                proper=proper,
             )
         except NoMaximum:
             raise DataError(
@@ -92,7 +97,7 @@ class Search:
         if key not in self.known:
             columns = self.columns[: e.X.shape[1]] + [f"ar{j + 1}" for j in range(e.lags)]
             likelihood = Likelihood(e, columns, {})
-            self.known[key] = likelihood.parameters(self.best(likelihood, thorough=False).values)
+            self.known[key] = likelihood.parameters(self.best(likelihood).values)
         return self.known[key]
 
     def varying(self, likelihood: Likelihood, own: Collection[Parameters]) -> Optimum:
@@ -135,10 +140,15 @@ class Search:
 
     def _nested(self, e: Equation, every: bool) -> Iterator[Parameters]:
         """The fits of the next smaller models, written as parameters of this one."""
-        k, best = e.X.shape[1], self.smaller
+
+        def fits(**changes: Any) -> Iterator[Parameters]:
+            with suppress(DataError):  # the smaller model may have no proper maximum
+                yield self.smaller(replace(e, **changes))
+
+        k = e.X.shape[1]
         if e.K == 1:
             return
-        fewer = best(replace(e, K=e.K - 1))
+        fewer = self.smaller(replace(e, K=e.K - 1))
         for twin in range(e.K - 1):  # one regime twice
             copies = np.append(np.arange(e.K - 1), twin)
             at, share = fewer.reordered(copies), np.ones((e.K, e.K))
@@ -146,16 +156,18 @@ class Search:
             share[np.ix_([twin, -1], [twin, -1])] = [[0.95, 0.05], [0.05, 0.95]]
             yield at._replace(P=at.P * share)
         if e.lags and (any(e.switches[:-1]) or e.variance_switches):
-            shorter = replace(e, y=e.y[1:], X=e.X[1:], lags=e.lags - 1, switches=e.switches[:-1])
-            at = best(replace(shorter, hamilton=e.hamilton and e.lags > 1))
-            yield at._replace(B=np.pad(at.B, ((0, 0), (0, 1))))
+            shorter = {"y": e.y[1:], "X": e.X[1:], "lags": e.lags - 1, "switches": e.switches[:-1]}
+            for at in fits(**shorter, hamilton=e.hamilton and e.lags > 1):
+                yield at._replace(B=np.pad(at.B, ((0, 0), (0, 1))))
         if every and e.variance_switches and any(e.switches):
-            yield best(replace(e, variance_switches=False))
-            yield best(replace(e, switches=(False,) * len(e.switches)))
+            yield from fits(variance_switches=False)
+            yield from fits(switches=(False,) * len(e.switches))
+        if every and e.switches[0] and any(e.switches[1:]):  # the same slopes in every regime
+            yield from fits(switches=(True,) + (False,) * len(e.switches[1:]))
         rest = e.switches[:1] + e.switches[k:]
         if k > 1 and (any(rest) or e.variance_switches):
-            at = best(replace(e, X=e.X[:, :1], switches=rest))
-            yield at._replace(B=np.insert(at.B, [1] * (k - 1), 0.0, axis=1))
+            for at in fits(X=e.X[:, :1], switches=rest):
+                yield at._replace(B=np.insert(at.B, [1] * (k - 1), 0.0, axis=1))
 
 
 def _nudged(
