@@ -171,7 +171,7 @@ def restarted(fit: Any, model: Any, y: np.ndarray, rng: np.random.Generator) -> 
     if isinstance(model, nm.MarkovSwitching):  # only ends whose variances have not collapsed count
         likelihood = fit._likelihood
         starts = [_random_start(likelihood, rng, i) for i in range(2 * RESTARTS)]
-        return Search(likelihood.columns, 1, 0, 1000).among(likelihood, starts, 0).loglik
+        return Search(likelihood.columns, 1, 0, 1000).among(likelihood, starts).loglik
     if isinstance(model, nm.volatility.ExactSV):
         return max(
             nm.fit(model, y, start={"phi": phi, "sigma_eta": rng.uniform(0.05, 1)}).loglik
