@@ -1,5 +1,7 @@
 """QML, β, the exact filter and the particle filter, against independently computed numbers."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -261,3 +263,12 @@ def test_many_zero_returns_are_noted():
     assert "zero" not in str(v.fit_qml(v.log_returns(prices)).notes)
     filled = v.log_returns(prices.asfreq("B").ffill())
     assert f"{(filled == 0).sum()} returns are exactly zero" in str(v.fit_qml(filled).notes)
+
+
+def test_an_exact_fits_values_make_the_model_with_any_mean():
+    y = np.random.default_rng(3).standard_t(5, 200) + 0.3
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nm.NilometerWarning)
+        fit = v.fit_exact(y)
+    assert v.SV(**fit.values, mu=y.mean()).mu == approx(fit.sv.mu)
+    assert fit.params["mu"] == approx(y.mean())

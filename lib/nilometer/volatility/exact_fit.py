@@ -152,6 +152,11 @@ class ExactFit(BaseFit):
     model: ExactSV
 
     @property
+    def values(self) -> Values:
+        """The estimates but for mu, so that ``SV(**fit.values, mu=…)`` works; ``params`` has it."""
+        return {name: x for name, x in self.optimum.values.items() if name != "mu"}
+
+    @property
     def sv(self) -> SV:
         return self.model.sv(self.values)
 
