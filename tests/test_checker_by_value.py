@@ -118,6 +118,7 @@ QUICK = ('method="Nelder-Mead"', 'method="SLSQP"', "plt.plot(BootstrapFilter", "
         ('kf["a_tt"] - xi', 'kf["a_tt"]'),
     ],
 )
+@pytest.mark.build
 def test_right_forms_of_part_2(edits):
     found = sheet.statuses(run(POUND, *QUICK, *edits))
     assert [found[f"Part 2 ({x})"] for x in "abcd"] == ["right"] * 4
@@ -136,6 +137,7 @@ PART_2_MISTAKES = [
 @pytest.mark.parametrize(
     ("old", "new", "items", "words"), PART_2_MISTAKES, ids=[x[3] for x in PART_2_MISTAKES]
 )
+@pytest.mark.build
 def test_mistakes_in_part_2(old, new, items, words):
     found = run(POUND, *QUICK, old, new)
     assert words in said(found) and {x[-3:] for x in wrong_items(found)} == set(items.split()), (
@@ -143,6 +145,7 @@ def test_mistakes_in_part_2(old, new, items, words):
     )
 
 
+@pytest.mark.build
 def test_mistakes_with_particles_and_rv():
     edits = ("normal(0, np.sqrt(q), M)", "normal(0, q, M)", "to_numpy())[1:]", "to_numpy())[:-1]")
     words = said(run(PART_2, *QUICK[:2], *edits))
