@@ -249,6 +249,7 @@ def test_particle_filter_seed_gaps_and_crash():
 
 def test_study_is_seeded_by_sample_and_summarised_rightly():
     one, again, other = (study.estimate_once(300, i, 1) for i in (0, 0, 1))
+    assert set(one["parameter"]) == set(study.TRUTH)
     pd.testing.assert_frame_equal(one, again)
     row = study.performance(pd.concat((one, other))).loc["phi", "exact", 300]
     both = pd.concat((one, other)).query("parameter == 'phi' and estimator == 'exact'")

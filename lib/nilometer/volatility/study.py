@@ -54,7 +54,7 @@ def estimate_once(n: int, replication: int, seed: int) -> pd.DataFrame:
         "QML": pd.concat((qml.estimates, qml.derived))
         .loc[list(TRUTH)]
         .assign(converged=qml.converged),
-        "exact": exact.estimates.assign(converged=exact.converged),
+        "exact": exact.estimates.loc[list(TRUTH)].assign(converged=exact.converged),
     }
     return (
         pd.concat(tables, names=["estimator", "parameter"])
