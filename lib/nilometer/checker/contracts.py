@@ -23,6 +23,7 @@ from nilometer.checker.recursions import (
     Slips,
     volatility_model,
 )
+from nilometer.kalman.passes import LOG_2PI
 
 Arguments = dict[str, Any]
 
@@ -117,7 +118,7 @@ def _concentrated(given: Arguments, slips: Slips) -> Answer:
     sigma2_eps, value = lik.concentrated(y, given["q"], slips)
     terms = len(y) - 1 - ("n-1 twice" in slips) + ("n terms" in slips)
     count = 0 if "no 2π" in slips else len(y) - ("fewer 2π" in slips)
-    value -= (count * lik.LOG_2PI + terms * ("bare" not in slips)) / 2
+    value -= (count * LOG_2PI + terms * ("bare" not in slips)) / 2
     return {
         "sigma2_eps": np.array(sigma2_eps),
         "loglik": np.array(-value if "negative" in slips else value),

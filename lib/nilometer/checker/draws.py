@@ -35,9 +35,7 @@ def simulations(reading: Reading) -> Iterator[Finding]:
     for curve in reading.curves:
         if len(curve.values) not in (100, 101) or not np.isfinite(curve.values[:100]).all():
             continue
-        if curve in reading.matches or (
-            not curve.values[:100].all() and not curve.values[1:100].all()
-        ):
+        if curve in reading.matches or not curve.values[1:100].all():
             continue
         if _called(curve, _STATE, _GIVEN):
             errors = [curve.values[k : k + 100] - smoothed for k in range(len(curve.values) - 99)]

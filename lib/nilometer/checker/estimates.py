@@ -19,12 +19,14 @@ from nilometer.checker.settings import (
     SV_SLIPS,
     Data,
     Setting,
+    is_the_pound,
     local_levels,
     looks_like_returns,
     volatilities,
 )
 from nilometer.checker.sheet import Finding
 from nilometer.checker.watching import Curve, Place, Scope
+from nilometer.kalman.passes import LOG_2PI
 
 _LIKELIHOOD = re.compile(r"(?i).*(lik|logl|log_l|ll|lf|mle|objective|qml).*")
 _VARIANCE = re.compile(r"(?i)eps|eta|sig|est|hat|opt|mle|^x$")
@@ -41,7 +43,7 @@ def _is(
     values: list[float], twice: float, count: int, n: int, more: tuple[float, ...] = (0,)
 ) -> bool:
     """Whether a value is this -2 log L in a usual form: any sign, constants or not, a sum or a mean."""
-    constants = np.array([0, count, n, n - 1])[:, None] * lik.LOG_2PI + more
+    constants = np.array([0, count, n, n - 1])[:, None] * LOG_2PI + more
     totals = np.abs(twice + constants).ravel()[:, None] * [0.5, 1.0]
     forms = totals.ravel()[:, None] / [1, count, n]
     return any(np.abs(forms - abs(x)).min() < 2e-9 * abs(x) for x in values)
@@ -289,7 +291,7 @@ def transformations(curves: list[Curve]) -> Iterator[Finding]:
         True: ("Part 2 (a)", "Part 2 (b)"),
         False: ("Part 2 (e)",) * 2,
     }.items():
-        own = [x for x in returns if (abs(len(x.values) - 945) <= 2) == part]
+        own = [x for x in returns if is_the_pound(x.values) == part]
         pairs = [(slip, x, y) for y in own for slip, x in _transformed(y.values, curves)]
         if part and any(y.plotted for y in own):
             yield Finding(first, "the plot of the returns", True)

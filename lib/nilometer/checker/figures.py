@@ -79,9 +79,8 @@ def _stands(match: Match, group: list[Match], reading: Reading) -> bool:
     return curve.plotted or not whole or (curve.returned and not mended)
 
 
-def _later(one: object, other: object, reading: Reading) -> bool:
-    order: list[object] = list(reading.curves)
-    return order.index(one) > order.index(other)
+def _later(one: Curve, other: Curve, reading: Reading) -> bool:
+    return reading.curves.index(one) > reading.curves.index(other)
 
 
 def _pictured(item: str, match: Match, right: bool) -> Finding:

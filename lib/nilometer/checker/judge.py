@@ -271,9 +271,8 @@ class _Judge:
                     if np.array_equal(curve.values, x, equal_nan=True):
                         curves[key] = curve
         faults = broken(own, right)
-        return faults, line_of(curves[faults[0].name]) if faults and faults[
-            0
-        ].name in curves else line
+        culprit = curves.get(faults[0].name) if faults else None
+        return faults, line_of(culprit) if culprit else line
 
     def _pictured(
         self, name: str, run: Run, way: tuple[str, ...], right: bool, keys: Collection[str] = ()

@@ -6,9 +6,9 @@ import numpy as np
 
 from nilometer._jit import Array
 from nilometer.checker.recursions import EXACT, Model, Slips, Values, filtered
+from nilometer.kalman.passes import LOG_2PI
 from nilometer.volatility.model import LOG_CHI2_MEAN, LOG_CHI2_VAR
 
-LOG_2PI = np.log(2 * np.pi)
 # The two parts of a term of -2 log L, from v, F and P.
 TERM_SLIPS: dict[str, Callable[[Array, Array, Array], tuple[Array, Array]]] = {
     "P for F": lambda v, F, P: (np.log(P), v**2 / P),

@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from nilometer.checker.watching import Curve, Place, Scope
 
-_SD, _EPS, _ETA = "(sd|std|se|sqrt|stdev|dev)", "(eps(ilon)?|obs|e)", "(?<![a-z])(eta|h)"
+_SD, _EPS = "(sd|std|se|sqrt|stdev|dev)", "(eps(ilon)?|obs|e)"
 # The first that fits. Single letters keep their case: V is not v.
 _QUANTITIES = {
     "": r".*(plus|cross|sim|tilde|upper|lower|bound|band|ci\b|conf|particle|boot).*",

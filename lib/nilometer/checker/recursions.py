@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nilometer._jit import Array, Mask, kernel
+from nilometer.volatility.model import LOG_CHI2_VAR
 
 Slips = Collection[str]
 EXACT = 1e12  # a first variance that gives the exact diffuse start to eight digits
@@ -28,7 +29,7 @@ class Model(NamedTuple):
     c: float = 0.0
 
 
-def volatility_model(kappa: float, phi: float, sigma2_eta: float, H: float = np.pi**2 / 2) -> Model:
+def volatility_model(kappa: float, phi: float, sigma2_eta: float, H: float = LOG_CHI2_VAR) -> Model:
     return Model(H, sigma2_eta, 0.0, sigma2_eta / (1 - phi**2), d=kappa, T=phi)
 
 
@@ -129,6 +130,14 @@ STEP_SLIPS: Changes = {
 GAP_SLIPS = ("NaN", "zero gap", "late gap", "early gap", "late gap, quiet", "early gap, quiet")
 
 
+def mistaken(model: Model, slips: Slips) -> Model:
+    """The model as these slips leave it."""
+    for slip in slips:
+        if change := MODEL_SLIPS.get(slip) or VOLATILITY_SLIPS.get(slip):
+            model = model._replace(**change(model))
+    return model
+
+
 def steps(m: Model, slips: Slips = ()) -> Steps:
     right = Steps(m.T, m.T, m.T**2, m.T**2, m.T, m.c, m.T**2, m.Q)
     for slip in slips:
@@ -159,9 +168,8 @@ def filtered(y: Array, model: Model, slips: Slips = (), ahead: int = 0) -> Value
     line, seen = np.full(n + ahead + 2, np.nan), np.zeros(n + ahead + 2, bool)
     line[1 : n + 1], seen[1 : n + 1] = y, ~np.isnan(y)
     for slip in slips:
-        if change := MODEL_SLIPS.get(slip) or VOLATILITY_SLIPS.get(slip):
-            model = model._replace(**change(model))
-        elif slip.startswith(("late gap", "early gap")):  # and one NaN gets through
+        model = mistaken(model, (slip,))
+        if slip.startswith(("late gap", "early gap")):  # and one NaN gets through
             seen[1 : n + 1] = np.roll(seen[1 : n + 1], 1 if slip.startswith("late") else -1)
             quiet = slip.endswith("quiet")
         elif slip in ("NaN", "zero gap"):
@@ -185,9 +193,7 @@ def _forward_each(y: Array, seen: Mask, models: Array, rules: Array) -> Array:
 
 def filtered_each(y: Array, models: list[Model], slip: str = "") -> Array:
     """(4, models, n + 2): a, P, v and F under each of many models, with no gaps."""
-    model = Model(*np.array(models).T)  # each field is now an array
-    if change := MODEL_SLIPS.get(slip) or VOLATILITY_SLIPS.get(slip):
-        model = model._replace(**change(model))
+    model = mistaken(Model(*np.array(models).T), (slip,))  # each field is now an array
     tables = [np.column_stack(np.broadcast_arrays(*x)) for x in (model, steps(model, [slip]))]
     line = np.concatenate(([np.nan], y, [np.nan]))
     return _forward_each(line, ~np.isnan(line), *tables).transpose(1, 0, 2)

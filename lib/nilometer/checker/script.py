@@ -69,7 +69,7 @@ def _guarded(statements: list[ast.stmt], main: bool) -> list[ast.stmt]:
             for part in ast.walk(call):
                 ast.copy_location(part, node)
             result.append(ast.copy_location(ast.With([ast.withitem(call)], [node]), node))
-    return result or statements[:0]
+    return result
 
 
 class Script:

@@ -73,8 +73,12 @@ class Setting:
 
     @property
     def part(self) -> str:
-        """For returns: the book's 945 are the pound's, and anything else is an index."""
-        return "pound" if abs(len(self.y) - 945) <= 2 else "index"
+        return "pound" if is_the_pound(self.y) else "index"
+
+
+def is_the_pound(returns: Array) -> bool:
+    """The book's 945 returns are the pound's, and anything else is an index."""
+    return abs(len(returns) - 945) <= 2
 
 
 def looks_like_x(values: Array) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -28,8 +29,14 @@ ITEMS = {
 SIGMA2_EPS, SIGMA2_ETA, HORIZON = 15099.0, 1469.1, 30  # as the sheet gives them
 
 
+@cache
+def _nile() -> Array:
+    return bundled.load("nile").to_numpy(float)
+
+
 def nile() -> Array:
-    return bundled.load("nile").to_numpy(float, copy=True)
+    """A copy, since a student's function may change what it is given."""
+    return _nile().copy()
 
 
 def with_gaps(y: Array, start: int = 0, stop: int = 0) -> Array:

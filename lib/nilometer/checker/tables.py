@@ -89,9 +89,7 @@ def _refined(setting: Setting, curves: list[Curve]) -> Setting:
 
 def findings(path: Path, course_data: str | None) -> list[Finding]:
     place, columns = Place("", 0, ""), _columns(path)
-    curves = [
-        Curve(x, place, [key], slack=_rounding(x), kept=True) for key, x in columns if len(x) >= 8
-    ]
+    curves = [Curve(x, place, [key], slack=_rounding(x)) for key, x in columns if len(x) >= 8]
     numbers = [(key, float(x)) for key, values in columns if len(values) < 8 for x in values]
     settings = [Setting.of("nile", sheet.nile(), BOOK)]
     series = [x.values for x in curves if looks_like_x(x.values)][:1]

@@ -10,9 +10,9 @@ import numpy as np
 
 from nilometer._jit import Array
 from nilometer.checker.equations import paths
-from nilometer.checker.likelihoods import LOG_2PI
 from nilometer.checker.recursions import Model
 from nilometer.checker.tracing import Break, broken
+from nilometer.kalman.passes import LOG_2PI
 
 _TIMES = 14
 _SUM = "log L = -½ Σ (log 2π + log F[t] + v[t]² / F[t]) fails"

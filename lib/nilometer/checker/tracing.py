@@ -23,6 +23,7 @@ from nilometer.checker.recursions import (
     back_steps,
     before,
     cumulants,
+    mistaken,
     steps,
 )
 
@@ -96,10 +97,7 @@ def _stepped(name: str, s: Values, slips: tuple[str, ...] = ()) -> Array:
         value = after(back.score + back.L * s.r if name == "r" else back.precision + back.L2 * s.N)
         value[s.n] = 0.0
         return value
-    model = s.model
-    for slip in slips:
-        change = MODEL_SLIPS.get(slip) or VOLATILITY_SLIPS.get(slip)
-        model = model._replace(**change(model)) if change else model
+    model = mistaken(s.model, slips)
     k, seen = steps(model, slips), s.seen
     if name == "a":
         usual = k.keep * s.a + k.gain * s.P * s.Z * s.score + model.c

@@ -44,7 +44,6 @@ class Curve:
     whole: bool = False  # held in an array of integers
     slack: Array | float = 0.0  # its rounding, if it was read from a table
     returned: bool = False
-    kept: bool = False  # in a global variable or an attribute
     plotted: bool = False
     axes: list[Any] = field(default_factory=list)
 
@@ -169,7 +168,7 @@ class Watcher:
         scope = Scope(Place(frame.f_code.co_filename, line, ""), doubtful=self.doubtful)
         for name, value in list(frame.f_locals.items()):
             if not name.startswith("__"):
-                self.take(scope, name, value, kept=True)
+                self.take(scope, name, value)
         last = next((x for x in reversed(self.scopes) if not x.place.function), None)
         if last is None or (last.curves, last.numbers) != (scope.curves, scope.numbers):
             self.scopes.append(scope)
@@ -229,7 +228,7 @@ class Watcher:
     def _left(self, scope: Scope, frame: FrameType, result: Any) -> None:
         used = {x: frame.f_globals[x] for x in frame.f_code.co_names if x in frame.f_globals}
         for name, value in [*frame.f_locals.items(), *used.items()]:
-            self.take(scope, name, value, kept=name == "self" or name in used)
+            self.take(scope, name, value)
         scope.doubtful = self.doubtful
         self._close(scope, result)
         if self._open:

@@ -184,6 +184,11 @@ class Regressors:
         return np.where(known[:, None], np.column_stack([words == x for x in with_dummy]), np.nan)
 
 
+def with_constant(regressors: Regressors | None, n: int) -> Array:
+    """A column of n ones, then the regressors if there are any."""
+    return np.column_stack((np.ones(n), *(regressors.values.T if regressors else ())))
+
+
 def shared_out(X: Any, parts: list[Regressors]) -> list[Any]:
     """New regressors for each of several parts of a model. Columns without names go in their order."""
     names = tuple(name for part in parts for name in part.table.columns)

@@ -15,12 +15,12 @@ from nilometer.estimation.fitting import fit
 from nilometer.estimation.maximize import maximize
 from nilometer.estimation.model import Estimable
 from nilometer.kalman.observations import Observations, observations
-from nilometer.kalman.regressors import Regressors
+from nilometer.kalman.regressors import Regressors, with_constant
 from nilometer.models.regimes.equation import Equation, Parameters
 from nilometer.models.regimes.objective import Likelihood
 from nilometer.models.regimes.result import MarkovFit
 from nilometer.models.regimes.search import Search, collapse
-from nilometer.models.regimes.varying import VaryingLikelihood
+from nilometer.models.regimes.varying import likelihood_of
 
 PARTS = ("mean", "variance", "ar", "regression")
 
@@ -70,7 +70,7 @@ class MarkovSwitching(Estimable[MarkovFit]):
         y, K = observations(data, width=1).values[:, 0], self.regimes
         regressors = None if self.X is None else Regressors.of(self.X, data)
         names = regressors.names if regressors else ()
-        X = np.column_stack((np.ones(len(y)), *(regressors.values.T if regressors else ())))
+        X = with_constant(regressors, len(y))
         columns = ["mean", *names, *(f"ar{j + 1}" for j in range(self.ar))]
         if len({*columns, "sigma2", "p"}) < len(columns) + 2:
             raise ModelError(
@@ -94,11 +94,10 @@ class MarkovSwitching(Estimable[MarkovFit]):
             raise DataError("y never changes, or its lags and regressors explain it exactly.")
         if rank < len(columns):
             raise DataError(f"Some of {', '.join(columns)} are collinear. Leave a regressor out.")
-        if self.transitions is None:
-            return Likelihood(equation, columns, fixed), regressors, None
-        drivers = Regressors.of(self.transitions, data, argument="transitions")
-        W = np.column_stack((np.ones(len(y)), drivers.values))
-        return VaryingLikelihood(equation, columns, fixed, W, drivers.names), regressors, drivers
+        drivers = None
+        if self.transitions is not None:
+            drivers = Regressors.of(self.transitions, data, argument="transitions")
+        return likelihood_of(equation, columns, fixed, drivers), regressors, drivers
 
     def fitted_to(
         self,

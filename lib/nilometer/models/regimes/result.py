@@ -17,13 +17,13 @@ from nilometer.kalman import Predictive
 from nilometer.kalman.diagnostics import Test, chi_square
 from nilometer.kalman.estimate import Estimate
 from nilometer.kalman.observations import Observations
-from nilometer.kalman.regressors import Regressors, shared_out
+from nilometer.kalman.regressors import Regressors, shared_out, with_constant
 from nilometer.models.regimes import chain
 from nilometer.models.regimes.equation import Equation, Parameters, Pass
 from nilometer.models.regimes.gibbs import Posterior, Prior, gibbs
 from nilometer.models.regimes.objective import Likelihood
 from nilometer.models.regimes.outlook import Outlook
-from nilometer.models.regimes.varying import VaryingLikelihood, probabilities
+from nilometer.models.regimes.varying import likelihood_of, probabilities
 from nilometer.plots.panel import Curve, Panel, plain
 
 
@@ -168,16 +168,9 @@ class MarkovFit(BaseFit):
     def _over(self, longer: Observations, X: Any) -> Self:
         regressors, drivers = self._continued(longer, X)
         equation = replace(
-            self._equation, y=longer.values[:, 0], X=_design(regressors, len(longer))
+            self._equation, y=longer.values[:, 0], X=with_constant(regressors, len(longer))
         )
-        likelihood, columns = (
-            Likelihood(equation, self._likelihood.columns, {}),
-            self._likelihood.columns,
-        )
-        if drivers:
-            likelihood = VaryingLikelihood(
-                equation, columns, {}, _design(drivers, len(longer)), drivers.names
-            )
+        likelihood = likelihood_of(equation, self._likelihood.columns, {}, drivers)
         optimum = replace(
             self.optimum, loglik=equation.run(likelihood.parameters(self.values)).loglik
         )
@@ -197,9 +190,9 @@ class MarkovFit(BaseFit):
         longer = self._ahead(steps, X)
         (regressors, drivers), at = self._continued(longer, X), self._at
         if drivers:
-            W = _design(drivers, len(longer))
+            W = with_constant(drivers, len(longer))
             at = at._replace(P=probabilities(self.values["odds"], W, self._equation.K))
-        outlook = Outlook(self._equation, at, self._pass, _design(regressors, len(longer)))
+        outlook = Outlook(self._equation, at, self._pass, with_constant(regressors, len(longer)))
         table, index = outlook.moments()[-steps:], longer.index[-steps:]
         observation = Estimate.scalar(table[:, 0], table[:, 1], index, self.data.names[0])
         return RegimeForecast(pd.DataFrame(table[:, 2:], index, self._labels), observation), outlook
@@ -266,7 +259,3 @@ class MarkovFit(BaseFit):
             volatility = pd.Series(fitted.std[:, 0], fitted.index)
             panels.append(Panel("Volatility", "standard deviation", {"": volatility}))
         return panels
-
-
-def _design(regressors: Regressors | None, n: int) -> Array:
-    return np.column_stack((np.ones(n), *(regressors.values.T if regressors else ())))

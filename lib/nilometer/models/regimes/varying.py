@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from nilometer._jit import Array
 from nilometer.errors import DataError
 from nilometer.estimation.constraints import Constraint, Values, like
+from nilometer.kalman.regressors import Regressors, with_constant
 from nilometer.models.regimes.equation import Equation, Parameters
 from nilometer.models.regimes.objective import Likelihood
 
@@ -78,13 +79,20 @@ class VaryingLikelihood(Likelihood):
             np.clip(P, 1e-13, 1) / np.clip(np.diagonal(P, axis1=1, axis2=2), 1e-13, 1)[:, :, None]
         )
         limit = 30 if at.P.ndim == 3 else 6  # a constant on its bound would be stuck there
-        return {
-            "odds": np.linalg.lstsq(self.W, logs[:, ~np.eye(K, dtype=bool)].clip(-limit, limit))[
-                0
-            ].T
-        }
+        moves = logs[:, ~np.eye(K, dtype=bool)].clip(-limit, limit)
+        return {"odds": np.linalg.lstsq(self.W, moves)[0].T}
 
     def _transition_scores(self, at: Parameters, of_P: Array) -> Values:
         weighted = of_P * at.P
         of_logs = weighted - at.P * weighted.sum(axis=2, keepdims=True)
         return {"odds": of_logs[:, ~np.eye(self.equation.K, dtype=bool)].T @ self.W}
+
+
+def likelihood_of(
+    equation: Equation, columns: list[str], fixed: Mapping[str, Any], drivers: Regressors | None
+) -> Likelihood:
+    """With transitions that depend on the ``drivers``, or without them constant ones."""
+    if drivers is None:
+        return Likelihood(equation, columns, fixed)
+    W = with_constant(drivers, len(equation.y))
+    return VaryingLikelihood(equation, columns, fixed, W, drivers.names)
